@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test lint promises wheel-check
 
 demo: $(VENV)/has-pvstation
 	$(BIN)/pvstation demo --out demo
@@ -16,6 +16,10 @@ lint: $(VENV)/has-dev-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Holds this version to the options, JSON keys, Python names and store of each release.
+promises: $(VENV)/has-pvstation
+	$(BIN)/python ../shared/released/check.py
 
 wheel-check: $(VENV)/has-dev-tools
 	PYTHON=$(BIN)/python .ci/check-wheel
