@@ -57,7 +57,7 @@ def fill(folder, days):
 
 def live(folder):
     """Runs in a process of its own. Prints the median seconds and CPU seconds of a step."""
-    from daq.validate.follow import STATE, Follower
+    from daq.analysis.follow import STATE, Follower
 
     settings = load_settings(folder / "station.toml")
     coming = [readings.from_json(text) for text in json.loads((folder / "next.json").read_text())]
@@ -138,8 +138,8 @@ def main():
 
 
 def whole_year(folder):
-    from daq.validate.batch import validate
-    from daq.validate.output import write_report
+    from daq.analysis.batch import validate
+    from daq.cli.validate_output import write_report
 
     write_report(validate(load_settings(folder / "station.toml")), folder)
 

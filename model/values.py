@@ -7,25 +7,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from model.limits import physical_limits
+
 Values = NDArray[np.float64]
 Rows = NDArray[np.intp]
 Columns = Mapping[str, Values]
 
 KELVIN = 273.15
-_LIGHT = (-100.0, 3000.0)  # a pyranometer reads a little below 0 at night
-_POSSIBLE = {
-    **dict.fromkeys(("ghi", "dni", "dhi", "poa_global"), _LIGHT),
-    "temp_air": (-100.0, 100.0),
-    "temp_sky": (-KELVIN, 100.0),
-    "wind_speed": (-1.0, 120.0),
-    "relative_humidity": (1e-3, 110.0),
-    "pressure": (25_000.0, 115_000.0),
-}
 
 
 def screened(name: str, values: Values) -> Values:
     """Weather without what cannot be weather, such as a logger's -9999, and no light below 0."""
-    low, high = _POSSIBLE[name]
+    low, high = physical_limits(name)
+    if name == "wind_speed":
+        low -= 1  # an anemometer's offset; it counts as calm
+    elif name == "relative_humidity":
+        low += 1e-3  # completely dry air has no dew point
     kept = np.where((values >= low) & (values <= high), values, np.nan)
     return kept if name.startswith("temp_") else np.maximum(kept, 0, out=kept)
 

@@ -14,11 +14,11 @@ import pandas as pd
 
 from model import chain
 from model.values import Values, unix_seconds
-from validation import checks, screening
 from validation.estimates import CAUSES, MIRROR_MODELS, Estimates, estimate_days
 from validation.experiment import QUANTITIES, Experiment
-from validation.flags import Flag, Flags, flag_where, has
-from validation.grid import HOUR, Channel, Grid, Intervals, Log
+from validation.quality import checks, screening
+from validation.quality.flags import Flag, Flags, flag_where, has
+from validation.quality.grid import HOUR, Channel, Grid, Intervals, Log
 from validation.weather import Instruments, Weather, time_index
 
 CONTEXT = int(chain.MEMORY.total_seconds())

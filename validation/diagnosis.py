@@ -10,7 +10,7 @@ import pandas as pd
 from model.values import Values, take
 from validation import gain, intervals
 from validation.compare import Comparison
-from validation.flags import MEANINGS, usable
+from validation.quality.flags import MEANINGS, usable
 from validation.summary import ArraySummary, PairSummary, with_mirror
 from validation.wall_clock import local_seconds
 

@@ -10,7 +10,7 @@ import pandas as pd
 from model.values import Columns, Values, take
 from validation import intervals
 from validation.estimates import CAUSES, MIRROR_MODELS
-from validation.flags import usable
+from validation.quality.flags import usable
 from validation.statistics import FEWEST, NOT_ENOUGH
 from validation.wall_clock import local_seconds
 

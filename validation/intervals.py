@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from model.values import Values
-from validation.grid import Whole
+from validation.quality.grid import Whole
 
 _BLOCKS_OF_DAYS = 4, 10  # fewest and most
 _DAYS_IN_A_BLOCK = 3  # one day's error carries over into the next

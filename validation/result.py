@@ -8,10 +8,10 @@ import numpy as np
 
 from model.values import unix_seconds
 from validation import diagnosis, gain, summary
-from validation.calibration.clock import ClockOffset
-from validation.calibration.soiling import Soiling
 from validation.compare import Comparison, cell_seconds
 from validation.events import Event
+from validation.quality.clock import ClockOffset
+from validation.quality.soiling import Soiling
 from validation.upkeep import Watch
 from validation.wall_clock import local_dates
 

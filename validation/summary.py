@@ -13,7 +13,7 @@ from model.values import Columns, Values, take
 from validation import gain, verdict
 from validation.compare import Comparison
 from validation.experiment import QUANTITIES, Experiment
-from validation.flags import Flag, has, minutes_by_flag, usable
+from validation.quality.flags import Flag, has, minutes_by_flag, usable
 from validation.statistics import FEWEST, Statistics, statistics
 from validation.wall_clock import local_seconds
 

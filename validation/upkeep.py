@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from model.values import unix_seconds
-from validation.calibration.clock import ClockOffset, Signal, clock_evidence, clock_offsets
-from validation.calibration.soiling import Soiling, follow_soiling
 from validation.experiment import Experiment
+from validation.quality.clock import ClockOffset, Signal, clock_evidence, clock_offsets
+from validation.quality.soiling import Soiling, follow_soiling
 from validation.summary import ArraySummary
 from validation.wall_clock import local_dates
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from model import chain, sun
 from model.values import Values
-from validation import screening
 from validation.experiment import Experiment
-from validation.flags import Flag, Flags, flag_where
-from validation.grid import Channel, Grid, Log, Whole
+from validation.quality import screening
+from validation.quality.flags import Flag, Flags, flag_where
+from validation.quality.grid import Channel, Grid, Log, Whole
 
 _AIR_HOLDS = 900
 """Seconds for which the last reading of the air stands in for a missing or bad one."""

@@ -49,8 +49,8 @@ def calibrate(
     settings = settings_from(config)
     first, last = time_range(start, end, settings.site.timezone)
 
-    from daq.validate import calibrate as run
-    from daq.validate import calibrate_output as output
+    from daq.analysis import calibrate as run
+    from daq.cli import calibrate_output as output
 
     with progress("calibrating") as advance:
         findings = run.calibrate(

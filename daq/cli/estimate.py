@@ -28,8 +28,8 @@ from daq.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from daq.analysis.weather import Weather
     from daq.settings import Settings
-    from daq.study.weather import Weather
     from model.plant import Array
 
 _DECIMALS = 4
@@ -83,9 +83,9 @@ def estimate(
 
     With --json or --out, standard output has each array's totals instead of the table.
     """
+    from daq.analysis.weather import MILD, get_weather
     from daq.files.export import write_file
     from daq.files.writing import write_csv
-    from daq.study.weather import MILD, get_weather
 
     settings = _chosen(settings_from(config, example), array, model)
     if step and not clear_sky:

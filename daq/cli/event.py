@@ -86,8 +86,7 @@ def ignore(
 @event.command("list")
 def list_(config: Config = None, json: Json = False) -> None:
     """Show the log."""
-    from daq.store import open_store
-    from daq.validate import event_log
+    from daq.store import event_log, open_store
 
     settings = settings_from(config)
     with open_store(settings) as store:
@@ -107,8 +106,7 @@ def undo(
     json: Json = False,
 ) -> None:
     """Withdraw an entry that was wrong."""
-    from daq.store import open_store
-    from daq.validate import event_log
+    from daq.store import event_log, open_store
 
     settings = settings_from(config)
     with open_store(settings) as store:
@@ -139,8 +137,7 @@ def _log(
 
 
 def _add(settings: "Settings", entry: "Event", json: bool) -> None:
-    from daq.store import open_store
-    from daq.validate import event_log
+    from daq.store import event_log, open_store
 
     of_mirror = entry.kind in ("moved", "removed")
     choices = [name for name, each in settings.arrays.items() if each.mirror or not of_mirror]
@@ -165,7 +162,7 @@ def _cells(settings: "Settings", entry: "Event") -> tuple[str, str, str]:
 
 
 def _show(settings: "Settings", deed: str, entry: "Event", json: bool) -> None:
-    from daq.validate import event_log
+    from daq.store import event_log
 
     if json:
         print_json(event_log.to_json(entry))

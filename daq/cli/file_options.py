@@ -8,8 +8,8 @@ import typer
 from daq.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.files.mapping import FileSettings
     from daq.settings import Settings
+    from daq.settings.files import FileSettings
 
 DeviceName = Annotated[
     str | None,
@@ -67,8 +67,8 @@ class FileOptions:
         """`[files]`, with the options that were given in its place."""
         from pydantic import ValidationError
 
-        from daq.files.mapping import FileSettings
         from daq.settings.explain import explain
+        from daq.settings.files import FileSettings
 
         given = {each.name: getattr(self, each.name) for each in fields(FileOptions)}
         keys = settings.files.model_dump() if settings else {}

@@ -41,7 +41,8 @@ def replay(
         bool, typer.Option("--generated", help="Play generated days instead of recorded ones.")
     ] = False,
     speed: Annotated[
-        float | None, typer.Option(min=0.01, help="Times real time.  [default: flat out]")
+        float | None,
+        typer.Option(min=0.01, help="Multiple of real time.  [default: as fast as possible]"),
     ] = None,
     faults: WithFaults = False,
     seed: Seed = 0,
@@ -60,14 +61,9 @@ def replay(
     """Play a recorded day through simulated hardware, the real drivers and the validation."""
     from dataclasses import asdict
 
-    from daq.acquire.trace import tracing
-    from daq.influx.forward import Forwarder
+    from daq.cli.validate_output import print_result, to_json
     from daq.replay import recording
-    from daq.replay.run import play
-    from daq.replay.sandbox import sandbox
-    from daq.store import open_store
-    from daq.validate.batch import validate
-    from daq.validate.output import print_result, to_json, write_report
+    from daq.replay.procedure import run_replay
     from drivers.simulation import Faults
 
     plant = settings_from(config, example)
@@ -83,36 +79,28 @@ def replay(
         raise InputError("an example has no store; name the files to replay, or add --generated")
     else:
         days = recording.from_store(plant, first, last)
-    slots = days.slots(plant.station.interval)
     for text in days.notes:
         note(text)
-    settings = sandbox(plant, out, days.origin, influxdb=influxdb)
-    with open_store(settings, create=True) as store, store.transaction() as db:
-        db.executemany("INSERT INTO events VALUES (?, ?)", days.events)
-    with tracing(trace) as tracer, progress("replaying") as advance:
-        played = play(
-            settings,
-            days.sources,
-            slots,
-            faults=Faults(seed) if faults else None,
-            speed=speed,
-            tracer=tracer,
-            progress=advance,
-        )
+    mixed_in = Faults(seed) if faults else None
+    done = run_replay(
+        plant,
+        days,
+        out,
+        progress,
+        faults=mixed_in,
+        speed=speed,
+        trace=trace,
+        influxdb=influxdb,
+    )
+    played = done.played
     document: dict[str, object] = asdict(played)
-    if settings.arrays:
-        with progress("validating") as advance:
-            result = validate(settings, progress=advance)
-            write_report(result, out)
-        document |= to_json(result) | {"report": str(out / "report.html")}
-        if not json:
-            print_result(result)
-            print(f"\nReport: {document['report']}")
-    else:
+    if done.result is None:
         note("The settings describe no array, so there is nothing to validate.")
-    if influxdb:
-        with Forwarder(settings, "derived") as forwarder:
-            forwarder.drain()
+    elif json:
+        document |= to_json(done.result) | {"report": str(done.report)}
+    else:
+        print_result(done.result)
+        print(f"\nReport: {done.report}")
     if json:
         print_json(document)
         return

@@ -21,7 +21,8 @@ def report(
     settings = settings_from(config)
     first, last = time_range(start, end, settings.site.timezone)
 
-    from daq.validate import batch, output
+    from daq.analysis import batch
+    from daq.cli import validate_output as output
 
     output.check_folder(out)
     with progress("validating") as advance:

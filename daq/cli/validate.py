@@ -42,13 +42,14 @@ def validate(
             # pandas would load pyarrow if it is installed: a fifth of the service's memory.
             sys.modules["pyarrow"] = None  # type: ignore[assignment]
         with stop_on_signals() as stop:
-            from daq.validate.follow import follow as serve
+            from daq.analysis.follow import follow as serve
 
             serve(settings, stop)
         return
     first, last = time_range(start, end, settings.site.timezone)
 
-    from daq.validate import batch, output
+    from daq.analysis import batch
+    from daq.cli import validate_output as output
 
     with progress("validating") as advance:
         result = batch.validate(settings, first, last, advance, influxdb=influxdb)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from daq.files.dates import DAY
 from daq.files.job import Array, Job
+from daq.files.tables.dates import DAY
 from model.plant import Site
 
 _MOST_ROWS = 20_000

@@ -13,7 +13,7 @@ import pandas as pd
 from daq.errors import InputError
 from daq.files.job import Progress
 from daq.files.reading import is_store
-from daq.files.workbook import parquet_library
+from daq.files.tables.workbook import parquet_library
 from daq.files.writing import in_order, write_csv
 from daq.settings import Settings, load_settings
 from daq.store import Store, derived, open_store, readings

@@ -10,13 +10,13 @@ import pandas as pd
 
 from daq.errors import InputError
 from daq.files.job import Array, Progress
-from daq.files.mapping import FileSettings
 from daq.files.reading import Contents, by_device, is_store, read_file
-from daq.files.rescue import open_source, stage_store
 from daq.files.writing import number_texts
 from daq.settings import Settings
+from daq.settings.files import FileSettings
 from daq.store import Point, Store, derived, readings
 from daq.store.bulk import Outcome, Row, Staging
+from daq.store.recovery.rescue import open_source, stage_store
 from daq.store.tables import BOOKKEEPING
 
 _ROWS_AT_ONCE = 20_000

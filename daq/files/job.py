@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.files.mapping import FileSettings
-from daq.files.units import UNITS
+from daq.settings.files import FileSettings
+from daq.settings.units import UNITS
 from model.plant import Site
 
 Array = NDArray[Any]

@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 
 from daq.errors import InputError
-from daq.files import limits, text, wlk
+from daq.files import limits
+from daq.files.formats import wlk
+from daq.files.formats.typical import read_typical, typical_form
+from daq.files.formats.weewx import read_weewx
 from daq.files.job import UNNAMED, Job, Progress, Rows, counted
-from daq.files.mapping import FileSettings
-from daq.files.sheet import HEAD_ROWS, text_sheet
-from daq.files.tabular import read_sheet
+from daq.files.tables import text
+from daq.files.tables.sheet import HEAD_ROWS, text_sheet
+from daq.files.tables.tabular import read_sheet
+from daq.files.tables.workbook import read_parquet, read_workbook
 from daq.files.tidy import device_tables
-from daq.files.typical import read_typical, typical_form
-from daq.files.weewx import read_weewx
-from daq.files.workbook import read_parquet, read_workbook
 from daq.settings import Settings
+from daq.settings.files import FileSettings
 from daq.store.schema import APPLICATION_ID
 from daq.store.tables import BOOKKEEPING
 from model.plant import Site

@@ -4,19 +4,10 @@ import numpy as np
 
 from daq.errors import InputError
 from daq.files.job import Array, Job, counted
-from daq.files.units import kind_of
+from model.limits import physical_limits
 
 _MARKERS = (-99999, -9999.9, -9999, -9900, -7999, -6999, -999.9, -32768, -3276.8)
-_POSSIBLE: dict[str, tuple[float, float]] = {
-    "temp_air": (-90, 65),
-    "temperature": (-90, 200),
-    "irradiance": (-100, 3000),
-    "speed": (0, 110),
-    "direction": (0, 360),
-    "humidity": (0, 110),
-    "pressure": (30_000, 120_000),
-    "depth": (0, 900),
-}
+_LARGEST = 1e15
 
 
 def without_markers(job: Job, heading: str, values: Array) -> Array:
@@ -28,7 +19,7 @@ def without_markers(job: Job, heading: str, values: Array) -> Array:
 
 
 def screened(job: Job, name: str, values: Array, *, unit_assumed: bool = False) -> Array:
-    low, high = _POSSIBLE.get(name) or _POSSIBLE.get(kind_of(name) or "", (-1e15, 1e15))
+    low, high = np.clip(physical_limits(name), -_LARGEST, _LARGEST)
     impossible = (values < low) | (values > high)
     if impossible.any():
         wrong = values[impossible]

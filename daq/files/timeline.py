@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from daq.errors import InputError
-from daq.files.dates import DAY, ORDERS
 from daq.files.job import Array, Job
-from daq.files.mapping import find_zone
+from daq.files.tables.dates import DAY, ORDERS
+from daq.settings.files import find_zone
 
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _STEADY_ROWS = 6

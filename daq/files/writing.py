@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daq.files.job import Array
-from daq.files.units import KINDS
+from daq.settings.units import KINDS
 from daq.store.tables import BOOKKEEPING
 
 _ROWS_AT_ONCE = 20_000

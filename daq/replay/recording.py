@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from daq.errors import InputError
-from daq.files.mapping import FileSettings
 from daq.files.reading import read_devices
 from daq.replay.sources import generated_sources, table_source
 from daq.settings import Settings
-from daq.store import open_store, readings
+from daq.settings.files import FileSettings
+from daq.store import event_log, open_store, readings
 from daq.store.tables import device_table
 from daq.times import iso, parse_time
 from drivers.contract import Source
@@ -31,7 +31,7 @@ class Recording:
     end: int
     origin: Literal["replayed", "simulated"]
     notes: Sequence[str] = ()
-    events: Sequence[Any] = ()
+    events: Sequence[tuple[int, str]] = ()
     """Rows of the store's event log, without which a moved mirror would be modelled wrongly."""
 
     def slots(self, interval: int) -> range:
@@ -73,7 +73,7 @@ def from_store(settings: Settings, start: int | None, end: int | None) -> Record
         end = end or start + _DAY
         _check_length(start, end)
         tables = {name: device_table(store, name, start, end) for name in settings.devices}
-        events = store.query("SELECT * FROM events")
+        events = event_log.rows(store)
         return _from_tables(settings, tables, start, end, store.origin, [], events)
 
 
@@ -84,7 +84,7 @@ def _from_tables(
     end: int | None,
     origin: str | None,
     notes: list[str],
-    events: Sequence[Any] = (),
+    events: Sequence[tuple[int, str]] = (),
 ) -> Recording:
     polled = [name for link in settings.links() for name in link]
     held = {name: table for name, table in tables.items() if len(table)}

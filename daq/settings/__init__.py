@@ -1,7 +1,9 @@
 """One TOML file per plant."""
 
+from daq.settings.arrays import ArraySettings
+from daq.settings.influx import InfluxSettings
 from daq.settings.loading import example_path, example_settings, load_settings, write_settings
-from daq.settings.schema import ArraySettings, InfluxSettings, Origin, Settings
+from daq.settings.schema import Origin, Settings
 
 __all__ = [
     "ArraySettings",

@@ -4,17 +4,18 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, ConfigDict, Field, PrivateAttr, field_validator
 from pydantic import model_validator as check
 
 from daq.errors import InputError
-from daq.files.mapping import FileSettings
 from daq.resources import shipped
+from daq.settings.arrays import ArraySettings
+from daq.settings.files import FileSettings
+from daq.settings.influx import InfluxSettings
 from drivers import registry
 from drivers.contract import Device, SettingError
-from model.plant import Array, Description, Models, Site
+from model.plant import Description, Models, Site
 from validation.options import ValidationOptions
 
 Origin = Literal["measured", "replayed", "simulated"]
@@ -57,44 +58,6 @@ class DeviceSettings(Description):
     driver: str | None = None
     address: str | None = None
     unit: int | None = None
-
-
-class ArraySettings(Array):
-    """An array, and the devices that measure it. A sensor is `DEVICE` or `DEVICE.VALUE`."""
-
-    device: str | None = None
-    temp_module: str | None = None
-    poa_global: str | None = None
-
-
-class InfluxSettings(Description):
-    url: str
-    database: str | None = Field(None, min_length=1, description="written through /write")
-    bucket: str | None = Field(None, min_length=1, description="written through /api/v2/write")
-    org: str | None = None
-    user: str | None = None
-    token_file: str | None = Field(None, description="holds the token, or the user's password")
-    timeout: float = Field(20.0, gt=0, le=600, description="seconds")
-
-    @field_validator("url")
-    @classmethod
-    def _plain_http(cls, url: str) -> str:
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid:
-            raise ValueError("write it as http://host:8086 or https://host:8086")
-        if "@" in parts.netloc or parts.query:
-            raise ValueError("keep credentials out of it; use user and token_file")
-        return url.rstrip("/")
-
-    @check(mode="after")
-    def _one_route(self) -> Self:
-        if (self.database is None) == (self.bucket is None):
-            raise ValueError("give either database (InfluxDB 1.x) or bucket (2 and 3)")
-        return self
 
 
 def _must_be_in(names: Iterable[str], name: str | None, setting: str) -> None:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from daq.analysis.weather import MILD, Weather
 from daq.errors import InputError
 from daq.settings import Settings
-from daq.study.weather import MILD, Weather
 from model.plant import Array
 from model.studies.search import Progress
 from model.studies.year import LEAST_COVERAGE, Year, year_of

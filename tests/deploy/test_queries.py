@@ -14,8 +14,7 @@ import tomli_w
 from daq.cli import main
 from daq.resources import shipped
 from daq.settings import example_path, load_settings
-from daq.store import derived, open_store, readings
-from daq.validate import event_log
+from daq.store import derived, event_log, open_store, readings
 from tests.deploy.grafana import Datasource, dashboards, numbers, rules
 
 PLANT = "O'Neil's roof (a/b)"

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from daq.analysis.plant import experiment_of
 from daq.settings import example_settings
-from daq.validate.plant import experiment_of
 from tests.validation.calibration.trials import simulate
 from validation.compare import compare
 from validation.events import with_moves

@@ -13,7 +13,7 @@ from tests.needs import shared
 from tests.validation.plants import ARRAY, REFERENCE, simulated
 from validation.compare import average_onto, compare, compare_each
 from validation.experiment import Experiment
-from validation.flags import usable
+from validation.quality.flags import usable
 from validation.result import assess
 
 

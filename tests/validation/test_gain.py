@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daq.validate.plant import experiment_of
+from daq.analysis.plant import experiment_of
 from model.plant import Inverter
 from tests.validation.calibration.trials import wander
 from tests.validation.plants import (

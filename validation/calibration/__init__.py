@@ -1,1 +1,1 @@
-"""Fitting settings to measurements, and watching clocks and soiling."""
+"""Fits the settings of a plant to its measurements."""

@@ -9,7 +9,6 @@ import pandas as pd
 
 from model.plant import Array
 from validation.calibration.blocks import Blocks, blocks_of
-from validation.calibration.clock import ClockOffset
 from validation.calibration.fitting import FEWEST_STRETCHES, stretches
 from validation.calibration.heat import DAYLIGHT, fit_heat
 from validation.calibration.output import Target, fit_output, sample_of
@@ -21,6 +20,7 @@ from validation.calibration.tables import table_of, wrong_clocks
 from validation.compare import Comparison
 from validation.experiment import QUANTITIES as MEASURED
 from validation.experiment import Experiment
+from validation.quality.clock import ClockOffset
 from validation.statistics import NOT_ENOUGH
 
 Answers = list[Fitted | Refused]

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from model import chain
-from validation.calibration.clock import ClockOffset
 from validation.calibration.plant import POWERS, middles
 from validation.compare import Comparison, average_onto
 from validation.experiment import QUANTITIES, Experiment
-from validation.flags import Flag, has, usable
+from validation.quality.clock import ClockOffset
+from validation.quality.flags import Flag, has, usable
 from validation.wall_clock import local_dates
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import tomli_w
 
-from validation.flags import MEANINGS
+from validation.quality.flags import MEANINGS
 from validation.report import drawing, figures, style, tables, words
 from validation.report.page import Listing, Part, Section, Table, write_page
 from validation.result import Result

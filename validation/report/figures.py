@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from model.values import Values
 from validation import gain
 from validation.estimates import MIRROR_MODELS
-from validation.flags import Flag, has, usable
+from validation.quality.flags import Flag, has, usable
 from validation.report import style, tables
 from validation.report.page import Chart
 from validation.report.style import ESTIMATED, FAINT, MEASURED, MODEL_COLOURS

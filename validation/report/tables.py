@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from validation.flags import MEANINGS
 from validation.gain import Gain
+from validation.quality.flags import MEANINGS
 from validation.report.page import Table
 from validation.report.words import local_time, verdict_text
 from validation.result import Result

@@ -66,8 +66,8 @@ class Shared(FileOptions):
         return bool(self.weather or self.clear_sky or self.start or self.end)
 
     def basis(self, settings: "Settings") -> "Basis":
+        from daq.analysis.weather import get_weather
         from daq.study.basis import Basis
-        from daq.study.weather import get_weather
 
         start, end = time_range(self.start, self.end, settings.site.timezone)
         options = self.over(settings)

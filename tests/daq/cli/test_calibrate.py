@@ -3,11 +3,11 @@ from datetime import date
 
 import pytest
 
+from daq.analysis.calibrate import choose_days
+from daq.analysis.plant import experiment_of
 from daq.settings import write_settings
 from daq.settings.loading import check_settings
 from daq.store import Record, open_store, readings
-from daq.validate.calibrate import choose_days
-from daq.validate.plant import experiment_of
 from tests.needs import shared
 from tests.validation.calibration import measured, recovery
 from tests.validation.calibration.recovery import BLACK, MIRROR

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from daq.files.mapping import FileSettings
 from daq.files.reading import read_file
+from daq.settings.files import FileSettings
 
 ZONE = "Europe/Madrid"
 POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905

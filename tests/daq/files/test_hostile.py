@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from daq.errors import InputError
-from daq.files import limits, splitting
+from daq.files import limits
 from daq.files.importing import Importer
+from daq.files.tables import splitting
 from tests.daq.files import samples
 from tests.daq.files.samples import read, text_of, weather
 from tests.daq.files.test_tables import workbook

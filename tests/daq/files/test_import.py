@@ -7,9 +7,8 @@ import pytest
 
 from daq.files.export import read_table
 from daq.files.importing import Importer
-from daq.store import Record, StoreError, open_store, readings, unsettled
+from daq.store import Record, StoreError, event_log, open_store, readings, unsettled
 from daq.store.bulk import Staging
-from daq.validate import event_log
 from tests.daq.files.samples import assert_same, padded, text_of, weather
 from tests.daq.rig import NOON, Rig, stored, write_plant
 from validation.events import Event

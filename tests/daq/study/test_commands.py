@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from daq.analysis.weather import clear_weather
 from daq.settings import example_path, example_settings, load_settings
-from daq.study.weather import clear_weather
 from model import chain
 from tests.model.studies.skies import SITE, local, models
 from tests.needs import shared

@@ -4,11 +4,10 @@ import numpy as np
 import pvlib
 import pytest
 
+from daq.analysis.weather import get_weather
 from daq.errors import InputError
 from daq.settings import example_settings
-from daq.store import Record, open_store, readings
-from daq.study.weather import get_weather
-from daq.validate import event_log
+from daq.store import Record, event_log, open_store, readings
 from model import chain
 from model.studies.search import varied
 from validation.events import Event

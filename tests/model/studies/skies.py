@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from daq.analysis.weather import clear_weather
 from daq.settings import example_settings
 from daq.study.basis import chosen_arrays
-from daq.study.weather import clear_weather
 from model import chain
 from model.plant import Models
 from model.studies.search import varied

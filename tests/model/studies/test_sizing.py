@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.study.weather import clear_weather
+from daq.analysis.weather import clear_weather
 from model.studies import sizing
 from model.studies.search import varied
 from tests.model.studies.skies import FRONT_ROW, SITE, clear_year, models

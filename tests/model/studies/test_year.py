@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from daq.study.weather import clear_weather
+from daq.analysis.weather import clear_weather
 from model import chain
 from model.plant import Site
 from model.studies.search import varied

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from daq.analysis.plant import experiment_of
 from daq.settings import example_settings
-from daq.validate.plant import experiment_of
 from model.plant import Inverter, MirrorChange
 from tests.validation.calibration.trials import simulate
 from validation.calibration.quantities import QUANTITIES, changed

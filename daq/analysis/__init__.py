@@ -1,0 +1,1 @@
+"""Fetches readings, runs the model and the validation on them, and stores the results."""

@@ -1,0 +1,84 @@
+"""Where readings and events are read from: the store, or InfluxDB on another machine."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from daq.errors import InputError
+from daq.settings import Settings
+from daq.store import Store, event_log, open_store, readings, tables
+from validation.events import Event, in_order
+
+
+@dataclass(frozen=True)
+class Source:
+    origin: str
+    span: tuple[int, int] | None
+    """The times of the first and the last reading."""
+    events: tuple[Event, ...]
+    table: Callable[[str, int, int], pd.DataFrame]
+    """A device's readings with start <= time < end."""
+    first_from: Callable[[int], int | None]
+    """The time of the first reading at or after a time."""
+    store: Store | None = None
+
+
+def from_store(store: Store) -> Source:
+    def first_from(time: int) -> int | None:
+        first: int | None = store.query("SELECT min(time) FROM readings WHERE time >= ?", [time])[
+            0
+        ][0]
+        return first
+
+    table = partial(tables.device_table, store)
+    return Source(
+        store.origin, readings.span(store), event_log.events(store), table, first_from, store
+    )
+
+
+@contextmanager
+def _from_influxdb(settings: Settings) -> Iterator[Source]:
+    from daq.influx import reading
+    from daq.influx.client import Client
+    from daq.influx.lines import READING
+
+    plant = settings.station.plant
+    with Client(settings) as client:
+        origins = sorted(reading.origins(client, plant))
+        if len(origins) != 1:
+            found = f"{' and '.join(origins)} readings mixed" if origins else "no readings"
+            raise InputError(
+                f"InfluxDB's {client.database!r} holds {found} for the plant {plant!r};"
+                f" check station.plant in {settings.path}"
+            )
+
+        def first_from(time: int) -> int | None:
+            query = (
+                f"SELECT period FROM {READING} WHERE plant = $plant AND time >= {time:d}s LIMIT 1"
+            )
+            found = client.query(query, {"plant": plant})
+            return int(found[0]["values"][0][0]) if found else None
+
+        points = reading.points(client, plant, "event")
+        events = in_order(event_log.from_point(each) for each in points if each.values["active"])
+        table = partial(reading.device_table, client, plant)
+        yield Source(origins[0], reading.span(client, plant), events, table, first_from)
+
+
+def require_arrays(settings: Settings) -> None:
+    if not settings.arrays:
+        raise InputError(f"{settings.path} describes no array; add an [arrays.NAME] table")
+
+
+@contextmanager
+def open_source(settings: Settings, *, influxdb: bool = False) -> Iterator[Source]:
+    require_arrays(settings)
+    if influxdb:
+        with _from_influxdb(settings) as source:
+            yield source
+    else:
+        with open_store(settings) as store:
+            yield from_store(store)

@@ -1,0 +1,1 @@
+"""Reads what another store holds, even if that store is damaged."""

@@ -1,1 +1,0 @@
-"""Validation of the plant in the settings: over a range, or live."""

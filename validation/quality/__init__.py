@@ -1,0 +1,1 @@
+"""Quality control: checks, flags, clock offsets and soiling."""
