@@ -9,7 +9,7 @@ import numpy as np
 
 from tests.validation.plants import ARRAY, trial
 from validation.gain import gain
-from validation.summary import with_mirror
+from validation.pair_summary import with_mirror
 from validation.verdict import verdict
 
 LENGTHS = (1, 3, 7, 14)

@@ -14,9 +14,10 @@ import pandas as pd
 
 from model import chain
 from model.values import Values, unix_seconds
-from validation.estimates import CAUSES, MIRROR_MODELS, Estimates, estimate_days
+from validation.estimates import Estimates, estimate_days
 from validation.experiment import QUANTITIES, Experiment
-from validation.quality import checks, screening
+from validation.pair_table import pair_columns
+from validation.quality import screening
 from validation.quality.flags import Flag, Flags, flag_where, has
 from validation.quality.grid import HOUR, Channel, Grid, Intervals, Log
 from validation.weather import Instruments, Weather, time_index
@@ -166,7 +167,8 @@ class _Day:
                 cells[key] = np.where(finer, meter.as_read(cells[key]), cells[key])
         self._channels = {name: self._screened(name) for name in plant.arrays}
         arrays = {name: self._array_table(name) for name in plant.arrays}
-        pairs = {name: self._pair_table(name, other) for name, other in plant.pairs.items()}
+        day = self._channels, estimates, self._grid, self.weather.light
+        pairs = {name: self._table(*pair_columns(plant, name, *day)) for name in plant.pairs}
         first, last = np.searchsorted(self.weather.intervals.times, [self._start, self._end])
         return Comparison(plant, self.weather.table.iloc[first:last], arrays, pairs)
 
@@ -216,43 +218,6 @@ class _Day:
         for each in ("poa_open", "poa_global", "temp_cell"):
             columns[each] = intervals.mean(estimate[each])
         columns["reflector_tilt"] = estimate["reflector_tilt"][intervals.firsts]
-        return self._table(intervals, columns)
-
-    def _pair_table(self, name: str, reference: str) -> pd.DataFrame:
-        plant = self._experiment
-        array, other = plant.arrays[name], plant.arrays[reference]
-        ours, theirs = self._channels[name]["p_ac"], self._channels[reference]["p_ac"]
-        scale = array.rating / other.rating
-        cells = {
-            "measured": ours.values,
-            "measured_reference": scale * theirs.values,
-            "estimated": self._cells[name]["p_ac"],
-            "estimated_reference": scale * self._cells[reference]["p_ac"],
-            "lit_share": self._cells[name]["lit_share"],
-        }
-        both = np.isfinite(sum(cells.values()))
-        causes = {cause: self._cells[name][cause] for cause in CAUSES}
-        # Two slow meters that are out of step see different light, which is no cause of the rest.
-        causes["other"] += cells["estimated"] - cells["estimated_reference"] - sum(causes.values())
-        cells |= causes
-        for model in MIRROR_MODELS if array.mirror else ():
-            cells[model] = self._cells[name][model]
-            cells[f"{model}_reference"] = scale * self._cells[reference][model]
-
-        intervals = self._grid.intervals(*self.weather.light, ours, theirs)
-        columns: dict[str, Any] = {key: intervals.mean(each, both) for key, each in cells.items()}
-        # Timing matters where one sample stands for a whole interval. Means miss nothing.
-        length = np.repeat(intervals.periods, intervals.cells)
-        single = np.maximum(*(each.spot * (each.span > length / 2) for each in (ours, theirs)))
-        lag = (ours.moment - theirs.moment) * single
-        apart = np.abs(intervals.mean(lag)) > plant.options.max_pair_lag
-        moving = checks.unsteady(self._cells[reference]["poa_open"], self._grid.step)
-        columns["flags"] = (
-            intervals.any(ours.flags | theirs.flags)
-            | flag_where(np.isnan(columns["measured"]), Flag.missing)
-            | apart * intervals.any(flag_where(moving, Flag.pair_apart))
-        )
-        columns["reflector_tilt"] = self._cells[name]["reflector_tilt"][intervals.firsts]
         return self._table(intervals, columns)
 
     def _table(self, intervals: Intervals, columns: Mapping[str, Any]) -> pd.DataFrame:

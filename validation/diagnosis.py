@@ -10,8 +10,9 @@ import pandas as pd
 from model.values import Values, take
 from validation import gain, intervals
 from validation.compare import Comparison
+from validation.pair_summary import PairSummary, with_mirror
 from validation.quality.flags import MEANINGS, usable
-from validation.summary import ArraySummary, PairSummary, with_mirror
+from validation.summary import ArraySummary
 from validation.wall_clock import local_seconds
 
 _SMOOTHING = 600

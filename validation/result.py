@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from model.values import unix_seconds
-from validation import diagnosis, gain, summary
+from validation import diagnosis, gain, pair_summary, summary
 from validation.compare import Comparison, cell_seconds
 from validation.events import Event
 from validation.quality.clock import ClockOffset
@@ -35,7 +35,7 @@ class Result:
     """Unix seconds, for start <= time < end: the range, less any ends without readings."""
     comparison: Comparison
     arrays: Mapping[str, summary.ArraySummary]
-    pairs: Mapping[str, summary.PairSummary]
+    pairs: Mapping[str, pair_summary.PairSummary]
     concerns: Sequence[diagnosis.Concern]
     clock_offsets: Sequence[ClockOffset]
     soiling: Mapping[str, Soiling]
@@ -67,7 +67,7 @@ def assess(
     beyond = summary.unseen(plant, *span, seen) if span else summary.Unseen()
     arrays = {name: summary.summarise_array(comparison, name, beyond) for name in plant.arrays}
     pairs = {
-        name: summary.summarise_pair(comparison, name, beyond, baselines.get(name))
+        name: pair_summary.summarise_pair(comparison, name, beyond, baselines.get(name))
         for name in plant.pairs
     }
     watch = watch or Watch(plant)

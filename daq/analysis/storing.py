@@ -9,7 +9,7 @@ import numpy as np
 from daq.store import Store
 from daq.store.records import pack
 from model.values import Columns, Values, take, unix_seconds
-from validation import gain, summary
+from validation import gain, pair_summary, summary
 from validation.compare import Comparison
 from validation.experiment import QUANTITIES
 from validation.quality import flags
@@ -92,7 +92,7 @@ def _series(
         fields["usable"] = flags.usable(rows["flags"]) & up
         fields |= {"time": unix_seconds(table.index), "flags": rows["flags"]}
         yield "pair", tags, list(_by_layout(take(fields, np.isfinite(rows["measured"])), texts))
-        found = gain.gain(summary.with_mirror(daytime, name))
+        found = gain.gain(pair_summary.with_mirror(daytime, name))
         low, high = found.interval or (None, None)
         values = {"n": found.n, "measured": found.measured, "estimated": found.estimated}
         yield "gain", tags, daily(values | {"low": low, "high": high}, not found.note)

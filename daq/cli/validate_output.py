@@ -12,9 +12,10 @@ from daq.errors import InputError
 from daq.store import event_log
 from daq.times import iso
 from validation.gain import Gain
+from validation.pair_summary import PairSummary
 from validation.report import tables, words
 from validation.result import Result
-from validation.summary import ArraySummary, PairSummary
+from validation.summary import ArraySummary
 
 
 def _plain(value: Any) -> Any:

@@ -9,7 +9,7 @@ from daq.settings import example_settings
 from tests.validation.calibration.trials import simulate
 from validation.compare import compare
 from validation.events import with_moves
-from validation.summary import with_mirror
+from validation.pair_summary import with_mirror
 from validation.weather import time_index
 
 ARRAY, REFERENCE = "pilot-mirror", "pilot-black"

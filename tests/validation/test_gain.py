@@ -18,9 +18,9 @@ from tests.validation.plants import (
 from validation import gain, verdict
 from validation.compare import compare
 from validation.events import Event
+from validation.pair_summary import with_mirror
 from validation.report.words import findings
 from validation.result import assess
-from validation.summary import with_mirror
 
 NOON = 1549033200  # 12:00 on DAY at the pilot
 CLEAR = -3.0

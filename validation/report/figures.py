@@ -13,12 +13,12 @@ from matplotlib.ticker import MaxNLocator
 from model.values import Values
 from validation import gain
 from validation.estimates import MIRROR_MODELS
+from validation.pair_summary import PairSummary, with_mirror
 from validation.quality.flags import Flag, has, usable
 from validation.report import style, tables
 from validation.report.page import Chart
 from validation.report.style import ESTIMATED, FAINT, MEASURED, MODEL_COLOURS
 from validation.result import Result
-from validation.summary import PairSummary, with_mirror
 from validation.wall_clock import local_seconds
 from validation.weather import time_index
 

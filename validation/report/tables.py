@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from validation.gain import Gain
+from validation.pair_summary import PairSummary
 from validation.quality.flags import MEANINGS
 from validation.report.page import Table
 from validation.report.words import local_time, verdict_text
 from validation.result import Result
 from validation.statistics import Statistics
-from validation.summary import PairSummary, Yield
+from validation.summary import Yield
 
 UNITS = {"p_ac": "W", "p_dc": "W", "temp_module": "K"}
 CAUSES = {

@@ -5,8 +5,8 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from validation.gain import FEWEST_MINUTES
+from validation.pair_summary import PairSummary
 from validation.result import Result
-from validation.summary import PairSummary
 
 ORIGINS = {
     "measured": "",
