@@ -13,6 +13,7 @@ from daq.resources import shipped
 from daq.settings.arrays import ArraySettings
 from daq.settings.files import FileSettings
 from daq.settings.influx import InfluxSettings
+from daq.settings.web import WebSettings
 from drivers import registry
 from drivers.contract import Device, SettingError
 from model.plant import Description, Models, Site
@@ -20,6 +21,7 @@ from validation.options import ValidationOptions
 
 Origin = Literal["measured", "replayed", "simulated"]
 SECRET_NAME = "influxdb-token"
+WEB_SECRET_NAME = "web-password"
 
 
 def _name(text: str) -> str:
@@ -74,6 +76,7 @@ class Settings(Description):
     influxdb: InfluxSettings | None = None
     validation: ValidationOptions = ValidationOptions()
     files: FileSettings = FileSettings()
+    web: WebSettings | None = None
 
     _path: Path = PrivateAttr(Path("station.toml"))
 
@@ -150,24 +153,34 @@ class Settings(Description):
         return list(links.values())
 
     def influx_secret(self) -> str | None:
-        """The token or password: a systemd credential if there is one, else `token_file`."""
-        if self.influxdb is None or self.influxdb.token_file is None:
+        """The token or password for InfluxDB, if the settings name one."""
+        file = self.influxdb.token_file if self.influxdb else None
+        return self._secret(file, SECRET_NAME, "influxdb.token_file", "token")
+
+    def web_password(self) -> str | None:
+        """The password of the station's page, if the settings name one."""
+        file = self.web.password_file if self.web else None
+        return self._secret(file, WEB_SECRET_NAME, "web.password_file", "password")
+
+    def _secret(self, file: str | None, credential: str, setting: str, kind: str) -> str | None:
+        """Read the systemd credential if there is one, and otherwise the file."""
+        if file is None:
             return None
-        path = self._path.parent / self.influxdb.token_file
+        path = self._path.parent / file
         credentials = os.environ.get("CREDENTIALS_DIRECTORY")
-        if credentials and Path(credentials, SECRET_NAME).exists():
-            path = Path(credentials, SECRET_NAME)
-        # The setting is not echoed, in case the token itself was pasted there.
-        problem = f"{self._path}: influxdb.token_file"
+        if credentials and Path(credentials, credential).exists():
+            path = Path(credentials, credential)
+        # The setting's value is not shown, in case the secret itself was pasted there.
+        problem = f"{self._path}: {setting}"
         try:
             secret = path.read_bytes().decode("utf-8-sig", errors="replace").strip()
         except OSError as error:
             raise InputError(
                 f"{problem}: {error.strerror}; name a file that you can read and that holds"
-                " the token"
+                f" the {kind}"
             ) from None
         if not secret or not secret.isprintable() or "\ufffd" in secret:
             raise InputError(
-                f"{problem}: the file must hold the token alone, on one line, in UTF-8"
+                f"{problem}: the file must hold the {kind} alone, on one line, in UTF-8"
             )
         return secret
