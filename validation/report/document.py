@@ -7,7 +7,8 @@ import tomli_w
 
 from validation.quality.flags import MEANINGS
 from validation.report import drawing, figures, style, tables, words
-from validation.report.page import Listing, Part, Section, Table, write_page
+from validation.report.page import Listing, Part, Section, write_page
+from validation.report.table import Table
 from validation.result import Result
 
 _MOST_DRAWINGS = 6

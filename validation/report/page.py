@@ -8,36 +8,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from itertools import groupby
-from numbers import Real
 from pathlib import Path
 from typing import Any
+
+from validation.report.table import Table
 
 _WIDEST_HALF = 365  # points
 _LONGEST_OPEN_TABLE = 24
 _LISTING = re.compile(r'<meta name="files" content="([-a-z0-9. ]*)">')
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells are text, numbers or None. The CSV file gets the numbers unrounded."""
-
-    name: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    caption: str = ""
-    formats: Sequence[str] = ()
-    """For each column, how its numbers are shown, such as `+.1f`."""
-
-    def texts(self) -> list[list[str]]:
-        formats = [*self.formats, *[""] * len(self.header)]
-        return [[_shown(*each) for each in zip(row, formats, strict=False)] for row in self.rows]
-
-    def numeric(self) -> list[bool]:
-        """Which columns are set to the right."""
-        starts = [
-            [re.match(r"[-+\N{MINUS SIGN}]?\d", cell) for cell in row] for row in self.texts()
-        ]
-        return [n > 0 and any(row[n] for row in starts) for n in range(len(self.header))]
 
 
 @dataclass(frozen=True)
@@ -63,14 +41,6 @@ Part = str | Table | Chart | Listing
 class Section:
     title: str
     parts: Sequence[Part]
-
-
-def _shown(cell: Any, form: str) -> str:
-    if cell is None or cell != cell:
-        return "\N{EN DASH}"
-    if isinstance(cell, Real):
-        return format(cell, form or ("d" if isinstance(cell, int) else ".6g"))
-    return str(cell)
 
 
 def _for_spreadsheet(cell: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 from validation.gain import Gain
 from validation.pair_summary import PairSummary
 from validation.quality.flags import MEANINGS
-from validation.report.page import Table
+from validation.report.table import Table, scaled
 from validation.report.words import local_time, verdict_text
 from validation.result import Result
 from validation.statistics import Statistics
@@ -27,26 +27,14 @@ _YIELD = ("measured kWh", "estimated kWh", "PR", "PR at 25 °C", "availability %
 _YIELD_FORMATS = (".2f", ".2f", ".3f", ".3f", ".1f")
 
 
-def _times(factor: float, *values: float | None) -> list[float | None]:
-    return [None if value is None else factor * value for value in values]
-
-
-def _noted(table: Table, notes: list[str | None]) -> Table:
-    """The table, with a column of notes if there is any."""
-    if not any(notes):
-        return table
-    rows = [[*row, note or ""] for row, note in zip(table.rows, notes, strict=True)]
-    return Table(table.name, [*table.header, "note"], rows, table.caption, table.formats)
-
-
 def _gain_cells(gain: Gain) -> list[Any]:
-    return [gain.n, *_times(100, gain.measured, *(gain.interval or (None, None)), gain.estimated)]
+    return [gain.n, *scaled(100, gain.measured, *(gain.interval or (None, None)), gain.estimated)]
 
 
 def _yield_cells(of: Yield) -> list[Any]:
-    energies = _times(0.001, of.energy_measured, of.energy_estimated)
+    energies = scaled(0.001, of.energy_measured, of.energy_estimated)
     ratios = of.performance_ratio, of.performance_ratio_corrected
-    return [*energies, *ratios, *_times(100, of.availability)]
+    return [*energies, *ratios, *scaled(100, of.availability)]
 
 
 def errors(result: Result, *, clipped: bool = True) -> Table:
@@ -68,7 +56,7 @@ def errors(result: Result, *, clipped: bool = True) -> Table:
     )
     formats = ("", "", "d", "+z.1f", ".1f", ".1f", "+z.1f", ".1f", ".1f")
     name = "errors" if clipped else "errors-without-clipping"
-    return _noted(Table(name, header, rows, caption, formats), notes)
+    return Table(name, header, rows, caption, formats).with_notes(notes)
 
 
 def gains(result: Result) -> Table:
@@ -79,7 +67,7 @@ def gains(result: Result) -> Table:
             notes.append(gain.note)
     header = ("array", "reference", "clipping", *_GAIN)
     caption = "Gain in energy for equal ratings, with its 95 % interval."
-    return _noted(Table("gain", header, rows, caption, ("", "", "", *_GAIN_FORMATS)), notes)
+    return Table("gain", header, rows, caption, ("", "", "", *_GAIN_FORMATS)).with_notes(notes)
 
 
 def gain_by(pair: PairSummary, what: str, groups: Mapping[Any, Gain]) -> Table:
@@ -88,7 +76,7 @@ def gain_by(pair: PairSummary, what: str, groups: Mapping[Any, Gain]) -> Table:
     table = Table(
         f"gain-by-{what}-{pair.array}", (what, *_GAIN), rows, caption, ("", *_GAIN_FORMATS)
     )
-    return _noted(table, [gain.note for gain in groups.values()])
+    return table.with_notes([gain.note for gain in groups.values()])
 
 
 def split(result: Result) -> Table:
@@ -103,7 +91,7 @@ def split(result: Result) -> Table:
 
 def ranking(pair: PairSummary) -> Table:
     rows = [
-        [each.model, each.rmse_percent, *_times(100, each.estimated)]
+        [each.model, each.rmse_percent, *scaled(100, each.estimated)]
         + [
             figure
             for test in (each.paired, each.paired_without_clipping, each.stepped)[
@@ -159,7 +147,7 @@ def daily(result: Result) -> Table:
     header = ("day", "array", "N", "MBE %", "RMSE %", *_YIELD)
     formats = ("", "", "d", "+z.1f", ".1f", *_YIELD_FORMATS)
     table = Table("daily", header, rows, "AC power, day by day.", formats)
-    return _noted(table, [score.note for _, _, score, _ in days])
+    return table.with_notes([score.note for _, _, score, _ in days])
 
 
 def flags(result: Result) -> Table:
@@ -185,7 +173,7 @@ def events(result: Result) -> Table:
 
 def soiling(result: Result) -> Table:
     rows = [
-        [name, spell.first, spell.last, spell.days, *_times(100, spell.rate, *spell.interval)]
+        [name, spell.first, spell.last, spell.days, *scaled(100, spell.rate, *spell.interval)]
         for name, found in result.soiling.items()
         for spell in found.spells
     ]
