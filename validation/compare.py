@@ -14,6 +14,7 @@ import pandas as pd
 
 from model import chain
 from model.values import Values, unix_seconds
+from validation import metering
 from validation.estimates import Estimates, estimate_days
 from validation.experiment import QUANTITIES, Experiment
 from validation.pair_table import pair_columns
@@ -102,6 +103,7 @@ def compare(experiment: Experiment, tables: Mapping[str, pd.DataFrame]) -> Compa
     times = np.concatenate([[], *(unix_seconds(table.index) for table in tables.values())])
     if not times.size:
         return join(experiment, [])
+    experiment = metering.as_in_tables(experiment, tables)
     first, last = experiment.day_of(times.min()), experiment.day_of(times.max())
     days = [first + timedelta(number) for number in range((last - first).days + 1)]
     months = (days[number : number + 30] for number in range(0, len(days), 30))
@@ -160,9 +162,9 @@ class _Day:
         for name, cells in estimates.items():
             for key in cells.keys() - _UNMETERED:
                 quantity = key.removesuffix("_unclipped")
-                meter = self._instruments.of_array(
-                    name, quantity if quantity in QUANTITIES else "p_ac"
-                )
+                if quantity not in QUANTITIES:
+                    quantity = plant.power_quantity(name)
+                meter = self._instruments.of_array(name, quantity)
                 finer = self._detail < meter.span - self._grid.step / 2
                 cells[key] = np.where(finer, meter.as_read(cells[key]), cells[key])
         self._channels = {name: self._screened(name) for name in plant.arrays}
@@ -174,7 +176,7 @@ class _Day:
 
     def _screened(self, name: str) -> dict[str, Channel]:
         plant, grid, estimate = self._experiment, self._grid, self._cells[name]
-        array, sharing = plant.arrays[name], plant.on_meter(name)
+        array = plant.arrays[name]
         common = (
             self.weather.flags_of(name)
             | screening.logged(name, array, plant.events, grid)
@@ -187,14 +189,18 @@ class _Day:
             if quantity == "temp_module":
                 channel = screening.module_temperature(channel, grid, estimate[quantity])
             else:
-                if len(sharing) > 1:
+                if len(sharing := plant.on_meter(name, quantity)) > 1:
                     total = sum(self._cells[other][quantity] + 1e-9 for other in sharing)
                     share = channel.values * (estimate[quantity] + 1e-9) / total
                     channel = replace(channel, values=share)
                 channel = screening.power(quantity, channel, grid, estimate, array, sharp)
             channels[quantity] = channel.flagged(common)
+        if name in plant.with_battery:
+            channels["p_ac"] = channels["p_ac"].flagged(flag_where(True, Flag.battery))
         # An inverter's state shows in its AC power, and bears on its DC power too.
         state = channels["p_ac"].flags & int(Flag.outage | Flag.throttled | Flag.clipping)
+        if name in plant.with_battery:  # AC is 0 while it charges, and level while it supplies
+            state = channels["p_dc"].flags & int(Flag.clipping)
         channels["p_dc"] = channels["p_dc"].flagged(state)
         channels["temp_module"] = channels["temp_module"].flagged(state & int(Flag.clipping))
         return channels

@@ -1,7 +1,7 @@
 """A day's instruments on the grid, and the screened weather that the model is given."""
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from model import chain, sun
 from model.values import Values
 from validation.experiment import Experiment
+from validation.meters import POWERS, Meter
 from validation.quality import screening
 from validation.quality.flags import Flag, Flags, flag_where
 from validation.quality.grid import Channel, Grid, Log, Whole
@@ -29,7 +30,7 @@ class Instruments:
     ) -> None:
         self.grid, self.warm, self.recent = grid, warm, grid.since(warm)
         self._experiment, self._logs = experiment, logs
-        self._channels: dict[tuple[str, str], Channel] = {}
+        self._channels: dict[Meter, Channel] = {}
 
     def of_weather(self, quantity: str) -> list[Channel]:
         stations = [self._logs[each] for each in self._experiment.weather if each in self._logs]
@@ -37,13 +38,23 @@ class Instruments:
         return [channel for channel in found if channel.span.any()]
 
     def of_array(self, array: str, quantity: str) -> Channel:
-        sensor = self._experiment.sensors.get(array, {}).get(quantity)
-        if sensor is None or sensor[0] not in self._logs:
+        meter = self._experiment.meter(array, quantity)
+        if meter is None or not self._logs.keys() >= set(meter.devices):
             return self.recent.blank()
-        if sensor not in self._channels:
-            log, power = self._logs[sensor[0]], quantity.startswith("p_")
-            self._channels[sensor] = log.channel(sensor[1], self.recent, power=power)
-        return self._channels[sensor]
+        if meter not in self._channels:
+            power = quantity in POWERS
+            terms = [
+                reduce(
+                    partial(Channel.combined, operation=np.multiply),
+                    (
+                        self._logs[each].channel(name, self.recent, power=power)
+                        for each, name in term
+                    ),
+                )
+                for term in meter.terms
+            ]
+            self._channels[meter] = reduce(partial(Channel.combined, operation=np.add), terms)
+        return self._channels[meter]
 
     def witness(self) -> Values:
         """The arrays' mean power on `recent`, as the W/m² that would give it."""
@@ -51,7 +62,7 @@ class Instruments:
         total, count = np.zeros((2, self.recent.size))
         for name in plant.arrays:
             rating = sum(plant.arrays[each].rating for each in plant.on_meter(name))
-            meter = self.of_array(name, "p_ac")
+            meter = self.of_array(name, plant.power_quantity(name))
             power = np.where(meter.span < 1.5 * self.recent.step, meter.sound, np.nan)
             # An inverter that is slow, off or at its limit shows no cloud.
             seeing = (power > 0) & (power < 0.98 * (plant.arrays[name].inverter.ac_limit or np.inf))

@@ -7,21 +7,24 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 
+from daq.analysis.sources import Source
 from daq.settings import Settings
+from validation import metering
 from validation.events import Event
-from validation.experiment import Experiment, Sensor
+from validation.experiment import Experiment
+from validation.meters import Meter, Sensor
 from validation.result import Provenance
 
 
 def experiment_of(settings: Settings, events: Iterable[Event] = ()) -> Experiment:
-    sensors: dict[str, dict[str, Sensor]] = {}
-    for name, array in settings.arrays.items():
-        own = sensors[name] = {}
-        if array.device:
-            own |= {quantity: (array.device, quantity) for quantity in ("p_ac", "p_dc")}
-        for quantity in ("temp_module", "poa_global"):
-            if sensor := settings.sensor(name, quantity):
-                own[quantity] = sensor
+    """The experiment as the settings alone describe it. With readings, use `experiment_from`."""
+    sensors: dict[str, dict[str, Sensor | Meter]] = {
+        name: {
+            quantity: meter if len(meter.sensors) > 1 else meter.sensors[0]
+            for quantity, meter in array.meters(settings.devices).items()
+        }
+        for name, array in settings.arrays.items()
+    }
     return Experiment(
         settings.site,
         settings.arrays,
@@ -31,6 +34,14 @@ def experiment_of(settings: Settings, events: Iterable[Event] = ()) -> Experimen
         settings.models,
         settings.validation,
     ).following(events)
+
+
+def experiment_from(settings: Settings, source: Source) -> Experiment:
+    """The experiment with the source's events, and with the powers that its meters really log."""
+    experiment = experiment_of(settings, source.events)
+    if source.span is None:
+        return experiment
+    return metering.as_logged(experiment, source.span, source.table, source.first_from)
 
 
 @cache

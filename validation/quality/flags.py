@@ -18,17 +18,18 @@ class Flag(IntFlag):
     low_sun = 1 << 1
     ignored = 1 << 2
     disturbed = 1 << 3
-    stale = 1 << 4
-    unsynchronised = 1 << 5
-    impossible = 1 << 6
-    stuck = 1 << 7
-    spike = 1 << 8
-    missing = 1 << 9
-    low_light = 1 << 10
-    outage = 1 << 11
-    throttled = 1 << 12
-    pair_apart = 1 << 13
-    clipping = 1 << 14
+    battery = 1 << 4
+    stale = 1 << 5
+    unsynchronised = 1 << 6
+    impossible = 1 << 7
+    stuck = 1 << 8
+    spike = 1 << 9
+    missing = 1 << 10
+    low_light = 1 << 11
+    outage = 1 << 12
+    throttled = 1 << 13
+    pair_apart = 1 << 14
+    clipping = 1 << 15
 
 
 MEANINGS = {
@@ -36,6 +37,7 @@ MEANINGS = {
     "low_sun": "the sun is below min_sun_elevation",
     "ignored": "the event log says to ignore it",
     "disturbed": "the mirror was being moved or the panel cleaned",
+    "battery": "the power includes a battery's charge or discharge",
     "stale": "the device repeated an old value",
     "unsynchronised": "taken on a clock that was not yet set, or far from its slot",
     "impossible": "a value outside physical limits",

@@ -5,6 +5,7 @@ reading is spread over the cells that it spans. Each hour is then cut into the s
 that none of the compared devices is too slow for.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from model.values import Values, unix_seconds
+from validation.meters import voltage_and_current
 from validation.quality.flags import Flag, Flags, Mask, flag_where
 
 HOUR = 3600
@@ -28,6 +30,7 @@ _MARKS = {
 }
 _POWER_MARKS = _MARKS | {
     "implausible": Flag.impossible,
+    "battery": Flag.battery,
     "fault": Flag.outage,
     "asleep": Flag.outage,
     "throttled": Flag.throttled,
@@ -71,6 +74,20 @@ class Channel:
         pairs = zip(vars(other).values(), vars(self).values(), strict=True)
         mixed: list[Any] = [np.where(swap, theirs, ours) for theirs, ours in pairs]
         return Channel(*mixed)
+
+    def combined(
+        self, other: "Channel", operation: Callable[[Values, Values], Values]
+    ) -> "Channel":
+        """The sum or product of two channels. It has the flags of both and the slower timing."""
+        slower = other.span > self.span
+        return Channel(
+            operation(self.values, other.values),
+            self.flags | other.flags,
+            np.maximum(self.span, other.span),
+            (self.moment + other.moment) / 2,
+            np.where(slower, other.reading, self.reading),
+            np.where(slower, other.spot, self.spot),
+        )
 
     def as_read(self, values: Values) -> Values:
         """Other values as this device would have read them: over its means, or at its samples."""
@@ -140,6 +157,19 @@ class Intervals:
         return np.bitwise_or.reduceat(flags, self.firsts)
 
 
+def logged_values(table: pd.DataFrame, name: str) -> Values:
+    """A column of a device's table. A missing DC power is its voltage times its current."""
+    if name in table:
+        values: Values = table[name].to_numpy(float, na_value=np.nan)
+    else:
+        values = np.full(len(table), np.nan)
+    factors = voltage_and_current(name)
+    if factors and all(factor in table for factor in factors):
+        voltage, current = (logged_values(table, factor) for factor in factors)
+        return np.where(np.isnan(values), voltage * current, values)
+    return values
+
+
 class Log:
     """One device's table, as `daq.store.tables.device_table` gives it, in plain arrays."""
 
@@ -152,15 +182,13 @@ class Log:
         self._marks = [str(text) for text in texts]
 
     def _column(self, name: str) -> Values:
-        if name not in self._table:
-            return np.full(len(self._seconds), np.nan)
         if name not in self._columns:
-            self._columns[name] = self._table[name].to_numpy(float, na_value=np.nan)
+            self._columns[name] = logged_values(self._table, name)
         return self._columns[name]
 
-    def _flags(self, rows: Whole, step: int, power: bool) -> Flags:
-        meanings = _POWER_MARKS if power else _MARKS
-        bits = [sum({int(meanings.get(mark, 0)) for mark in text.split()}) for text in self._marks]
+    def _flags(self, name: str, rows: Whole, step: int, power: bool) -> Flags:
+        factors = None if name in self._table else voltage_and_current(name)
+        bits = [_flags_of_marks(text, (name, *(factors or ())), power) for text in self._marks]
         late = flag_where(np.abs(self._lag[rows]) > step, Flag.unsynchronised)
         return np.asarray(late | np.array([*bits, 0], np.int32)[self._codes[rows]])
 
@@ -195,7 +223,7 @@ class Log:
             return np.bincount(cell, of, grid.size) / np.where(shared, shared, np.nan)
 
         flags = np.zeros(grid.size, np.int32)
-        np.bitwise_or.at(flags, cell, self._flags(rows, grid.step, power)[owner])
+        np.bitwise_or.at(flags, cell, self._flags(name, rows, grid.step, power)[owner])
         moment = (seconds - period / 2)[owner] - grid.times[cell] + self._lag[rows][owner]
         return Channel(
             mean(values[rows][owner]),
@@ -205,6 +233,22 @@ class Log:
             mean(seconds[owner]),
             mean(1.0 * (period[owner] == 0)),
         )
+
+
+def _flags_of_marks(marks: str, names: tuple[str, ...], power: bool) -> int:
+    """The flags that a reading's marks give to a quantity that comes from the values `names`.
+
+    `MARK:VALUE` concerns that value alone. A bare mark concerns the whole reading, but an
+    inverter's state says nothing about a sensor that is wired to it.
+    """
+    flags = 0
+    for word in marks.split():
+        mark, _, value = word.partition(":")
+        if not value:
+            flags |= (_POWER_MARKS if power else _MARKS).get(mark, 0)
+        elif value in names:
+            flags |= _POWER_MARKS.get(mark, 0)
+    return int(flags)
 
 
 def _cadence(seconds: Values, step: int) -> float:
