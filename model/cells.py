@@ -6,6 +6,7 @@ voltage never rises with current, every stretch of it has a known ceiling, and t
 halving the stretches whose ceilings are highest.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from model.plant import Array
 from model.values import Rows, Values
 
 BYPASS_VOLTAGE = -0.5
+_CELLS_AT_ONCE = 200_000
 _SAME_LIGHT = 0.02  # relative; merging within it errs only in the second order
 _AVALANCHE_SHARE, _AVALANCHE_EXPONENT = 1e-4, 3.28  # Bishop (1988), with PVMismatch's values
 _AT_ONCE, _FIRST_POINTS, _POINTS = 4, 8, 32  # of a curve: tried together, before halving, in all
@@ -44,6 +46,12 @@ def grid_of(array: Array) -> tuple[int, int]:
     short, long = array.module.cell_columns, array.module.cells // array.module.cell_columns
     across, up = (short, long) if array.layout == "portrait" else (long, short)
     return across * array.modules // array.tiers, up * array.tiers
+
+
+def in_batches(rows: Rows, array: Array) -> Iterator[Rows]:
+    """The rows in batches whose cells fit in the processor's cache."""
+    size = max(_CELLS_AT_ONCE // (array.modules * array.module.cells), 1)
+    return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
 def _summing(starts: Rows, weights: NDArray[Any]) -> csr_array:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from pvlib import atmosphere, irradiance
 
-from model import light, power, reflector, sun, thermal
+from model import cells, light, power, reflector, sun, thermal
 from model import sky as skies
 from model.plant import Array, Models, Site
-from model.values import Columns, Values, screened, unix_seconds
+from model.values import Columns, Values, unix_seconds, within_limits
 
 MEMORY = pd.Timedelta(hours=24)
 ROWS_IN_A_PART = 100_000
@@ -68,7 +68,7 @@ def sky(weather: pd.DataFrame, site: Site, models: Models) -> pd.DataFrame:
     """
     seconds = unix_seconds(weather.index)
     given = dict.fromkeys(WEATHER, np.full(len(seconds), np.nan)) | columns_of(weather, WEATHER)
-    given |= {name: screened(name, given[name]) for name in WEATHER if name != "period"}
+    given |= {name: within_limits(name, given[name]) for name in WEATHER if name != "period"}
     given["ghi"] *= site.ghi_scale
     middles = _middles(seconds, given)
     zenith, azimuth = sun.position(middles, site)
@@ -86,8 +86,8 @@ def sky(weather: pd.DataFrame, site: Site, models: Models) -> pd.DataFrame:
     }
     pressure = np.nan_to_num(given["pressure"], nan=atmosphere.alt2pres(site.altitude))
     aids = {"pressure": pressure, "day_of_year": day_of_year[which]}
-    found |= skies.split(given | found | aids, seconds, models)
-    found |= skies.spread(found, models)
+    found |= skies.decompose(given | found | aids, seconds, models)
+    found |= skies.diffuse_components(found, models)
     found["cloud_share"] = skies.cloud_share(found, seconds)
     found["temp_sky"] = skies.temperature(
         air, found["temp_dew"], found["cloud_share"], zenith < 90, site.altitude
@@ -110,16 +110,48 @@ def solve(
     The mirror stands at `reflector_tilt` degrees, and is gone where that is NaN. Without Unix
     times in `seconds`, every row is in steady state and their order is free. `years` is the age.
     """
-    offered = light.sources(sky, site, array, models)
-    tilts = np.full(len(offered.beam), reflector_tilt if array.mirror else np.nan, float)
-    state = light.on_array(offered, array, models, tilts)
+    incoming = light.incoming(sky, site, array, models)
+    tilts = np.full(len(incoming.beam), reflector_tilt if array.mirror else np.nan, float)
+    state = light.on_array(incoming, array, models, tilts)
     state |= thermal.temperatures({**sky, **state}, site, array, models, seconds)
-    state |= power.even(state["effective_irradiance"], state["temp_cell"], array, models)
-    if models.mirror == "cells":
-        state["mismatch_factor"] = power.mismatch(offered, state, array, models)
-    else:
-        state["mismatch_factor"] = 1 + 0 * state["p_even"]
-    return state | power.deliver(state["p_even"] * state["mismatch_factor"], array, years)
+    state |= power.dc_power_uniform(
+        state["effective_irradiance"], state["temp_cell"], array, models
+    )
+    # Each module-level inverter clips alone: take the mean of whole arrays that are lit like it.
+    factors = power.mismatch(incoming, state, array, models)
+    state["mismatch_factor"] = factors.mean(axis=0)
+    for factor in factors:
+        output = power.apply_losses_and_inverter(state["p_even"] * factor, array, years)
+        state |= {name: state.get(name, 0) + each / len(factors) for name, each in output.items()}
+    return state
+
+
+def brightest_cell(
+    sky: Columns, site: Site, array: Array, models: Models, reflector_tilt: Values | float = np.nan
+) -> dict[str, Values]:
+    """The irradiance and the temperatures where an array is brightest, for each row of a sky.
+
+    `poa_global` is W/m² on the glass over the brightest cell, by the `optical` model.
+    `temp_module` and `temp_cell` are °C in steady state if a whole module had that irradiance.
+    Hot spots in shaded cells are not modelled. The arguments are those of `solve`.
+    """
+    models = models.model_copy(update={"mirror": "optical"})
+    incoming = light.incoming(sky, site, array, models)
+    tilts = np.full(len(incoming.beam), reflector_tilt if array.mirror else np.nan, float)
+    state = light.on_array(incoming, array, models, tilts)
+    grid = cells.grid_of(array)
+    for scene, rows in light.scenes(
+        array, tilts, (incoming.sun[2] > 0) & (state["poa_global"] > 0)
+    ):
+        for part in cells.in_batches(rows, array):
+            on_glass = light.on_cells(incoming, part, array, scene, grid, through_glass=False)
+            entering = light.on_cells(incoming, part, array, scene, grid).max(axis=(1, 2))
+            state["poa_global"][part] = on_glass.max(axis=(1, 2))
+            state["poa_transmitted"][part] = entering / light.soiling_ratio(array)
+            rear = array.module.bifaciality * state["poa_rear"][part]
+            state["effective_irradiance"][part] = entering + rear
+    temperatures = thermal.temperatures({**sky, **state}, site, array, models)
+    return {"poa_global": state["poa_global"], **temperatures}
 
 
 def _age(array: Array, index: pd.Index) -> Values | float:
@@ -182,8 +214,10 @@ def split_gain(
     scale = array.rating / reference.rating
 
     def evenly(light: Values, temp_cell: Values, unit: Array = array) -> Values:
-        dc = power.even(light, temp_cell, unit, models)["p_even"]
-        return power.deliver(dc, unit, _age(unit, without.index))["p_ac_unclipped"]
+        dc = power.dc_power_uniform(light, temp_cell, unit, models)["p_even"]
+        return power.apply_losses_and_inverter(dc, unit, _age(unit, without.index))[
+            "p_ac_unclipped"
+        ]
 
     light, cooler = own["effective_irradiance"], other["temp_cell"]
     start = scale * evenly(other["effective_irradiance"], cooler, reference)

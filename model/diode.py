@@ -61,7 +61,7 @@ def fit(module: Module) -> tuple[float, float, float]:
     return float(series), float(shunt), float(thermal)
 
 
-def at(module: Module, effective_irradiance: Values, temp_cell: Values) -> Diode:
+def calcparams(module: Module, effective_irradiance: Values, temp_cell: Values) -> Diode:
     """The parameters at W/m² and °C, such that i_sc and v_oc follow the datasheet's slopes."""
     _, _, v_oc, i_sc = module.datasheet
     series, shunt, thermal = fit(module)
@@ -75,7 +75,7 @@ def at(module: Module, effective_irradiance: Values, temp_cell: Values) -> Diode
 
 def one_cell(module: Module, temp_cell: Values) -> Diode:
     """One cell, or half cell, at 1000 W/m²."""
-    whole = at(module, np.array(1000.0), temp_cell)
+    whole = calcparams(module, np.array(1000.0), temp_cell)
     series, parallel = module.cells_in_series, module.cells // module.cells_in_series
     return Diode(
         whole.photocurrent / parallel,

@@ -29,7 +29,8 @@ class Scene:
     reflector_length: float = 0.0
     reflector_width: float = 0.0
     gap: float = 0.0
-    row_pitch: float | None = None
+    row_pitch: float | None = None  # to the lower edge of a like row in front
+    row_behind: float | None = None  # to that of a like row behind, which has the same mirror
 
     @property
     def panel_normal(self) -> Values:
@@ -102,15 +103,22 @@ def _sheet(start: float, heading: Values, length: float, width: float) -> _Sheet
     return _Sheet(np.column_stack([foot, foot + length * heading]), width if length else 0.0)
 
 
-def _mirror(scene: Scene) -> _Sheet:
+def _mirror(scene: Scene, row_start: float = 0.0) -> _Sheet:
     _, minus_sin, cos = scene.mirror_normal
     heading = np.array([0, cos, -minus_sin])
-    return _sheet(scene.gap, heading, scene.reflector_length, scene.reflector_width)
+    return _sheet(row_start + scene.gap, heading, scene.reflector_length, scene.reflector_width)
 
 
 def _row(scene: Scene, start: float | None) -> _Sheet:
     length = 0.0 if start is None else scene.panel_length
     return _sheet(start or 0.0, scene.up_slope, length, scene.panel_width)
+
+
+def _behind(scene: Scene) -> list[_Sheet]:
+    """The mirror and the modules of the row behind, if there is one."""
+    if scene.row_behind is None:
+        return []
+    return [_mirror(scene, -scene.row_behind), _row(scene, -scene.row_behind)]
 
 
 def _project(sheet: _Sheet, scene: Scene, directions: Values) -> Region:
@@ -189,10 +197,14 @@ def _mean_reach(lines: Values, side: Values, bounds: Values) -> Values:
 
 
 def shade(scene: Scene, directions: Values) -> Region:
-    """The part of the panel from which the mirror or the front row hides each direction."""
-    mirror = _project(_mirror(scene), scene, directions)
-    front = _project(_row(scene, scene.row_pitch), scene, directions)
-    return mirror + _without(front, mirror)
+    """The part of the panel from which a mirror or another row hides each direction."""
+    region: Region = []
+    covers: Region = []
+    for sheet in (_mirror(scene), _row(scene, scene.row_pitch), *_behind(scene)):
+        shadow = _project(sheet, scene, directions)
+        region += _without(shadow, covers)
+        covers += shadow
+    return region
 
 
 def mirror_light(scene: Scene, directions: Values) -> Region:
@@ -202,11 +214,14 @@ def mirror_light(scene: Scene, directions: Values) -> Region:
     if not region:
         return region
     normal, hinge = scene.mirror_normal, np.array([[0], [scene.gap], [0]])
-    front = _row(scene, scene.row_pitch).beyond(normal, normal[1] * scene.gap)
-    # A ray that is unfolded at the mirror goes on to meet the images of both rows.
-    blockers = [front] + [
+    others = [
+        sheet.beyond(normal, normal[1] * scene.gap)
+        for sheet in (_row(scene, scene.row_pitch), *_behind(scene))
+    ]
+    # A ray that is unfolded at the mirror goes on to meet the images of all that stands there.
+    blockers = others + [
         _Sheet(hinge + scene.mirrored(ends - hinge), width)
-        for ends, width in (front, _row(scene, 0.0))
+        for ends, width in (*others, _row(scene, 0.0))
     ]
     covers = [patch for sheet in blockers for patch in _project(sheet, scene, images)]
     return _without(region, covers)

@@ -1,40 +1,39 @@
-"""From the sky's light to the light on an array, and on each of its cells."""
+"""From the sky's irradiance to the irradiance on an array, and on each of its cells.
 
-from collections.abc import Iterator
+`incoming` reduces the sky to three components: a beam, an isotropic sky and an evenly bright
+ground. It applies the horizon, and scales the components to an in-plane sensor if there is one.
+`on_array` and `on_cells` then add the mirror and the neighbouring rows.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from model import geometry, laminate, mounting, reflector
+from model import geometry, horizon, laminate, mounting, reflector
 from model import sky as skies
 from model.geometry import Scene
-from model.plant import Array, Models, Site
-from model.values import Columns, Rows, Values, screened
+from model.plant import Array, Horizon, Models, Site
+from model.values import Columns, Rows, Values, within_limits
 
-_SKY_COLUMNS = (
-    "solar_zenith",
-    "solar_azimuth",
-    "dni_extra",
-    "ghi",
-    "dni",
-    "dni_circumsolar",
-    "dhi_isotropic",
-    "dhi_horizon",
-)
+_SKY_COLUMNS = "solar_zenith", "solar_azimuth", "dni_extra"
+_BISECTIONS = 10  # of GHI; the result is then scaled to the measurement exactly
 
 
-class Sources(NamedTuple):
-    """The light that an array's surroundings offer, in W/m², and which way the array faces."""
+class Incoming(NamedTuple):
+    """The irradiance around an array in W/m², and the array's orientation in degrees."""
 
-    sun: Values  # unit vectors, 3 by n, in the array's axes
-    beam: Values  # normal to the sun, with the circumsolar sky
-    sky: Values  # from an even sky, on the horizontal
-    ground: Values  # leaving the ground
+    sun: Values  # unit vectors towards the sun, 3 by n, in the array's axes
+    beam: Values  # normal to the sun, with the circumsolar diffuse irradiance
+    sky: Values  # isotropic diffuse irradiance on the horizontal
+    ground: Values  # reflected by the ground
     surface_tilt: Values
     surface_azimuth: Values
-    neighbours: Values  # share that other trackers shade
+    tracker_shade: Values  # fraction of the array that neighbouring trackers shade
     rear: Values  # through the rear face
+    poa_open: Values  # on the array's plane, without the array's own horizon
+    sun_hidden: NDArray[np.bool]  # by a horizon profile
 
 
 def _cos_incidence(sun: Values, surface_tilt: Values) -> Values:
@@ -42,37 +41,70 @@ def _cos_incidence(sun: Values, surface_tilt: Values) -> Values:
     return np.asarray(sun[1] * np.sin(tilt) + sun[2] * np.cos(tilt))
 
 
-def _offered(sky: Columns, tilt: Values, albedo: float, models: Models) -> Values:
-    horizon = sky["dhi_horizon"] * skies.horizon_view(tilt, models) / skies.sky_view(tilt)
-    even = np.maximum(sky["dhi_isotropic"] + horizon, 0)
-    return np.array([sky["dni"] + sky["dni_circumsolar"], even, albedo * sky["ghi"]])
+def _irradiance_components(sky: Columns, tilt: Values, albedo: float, models: Models) -> Values:
+    """Beam, sky and ground in W/m², 3 by n. The horizon brightening joins the isotropic sky."""
+    brightening = sky["dhi_horizon"] * skies.horizon_view(tilt, models) / skies.sky_view(tilt)
+    isotropic = np.maximum(sky["dhi_isotropic"] + brightening, 0)
+    return np.array([sky["dni"] + sky["dni_circumsolar"], isotropic, albedo * sky["ghi"]])
 
 
-def _on_plane(offered: Values, cos_incidence: Values, tilt: Values) -> Values:
-    view = skies.sky_view(tilt)
-    beam, sky, ground = offered
-    return np.asarray(beam * np.maximum(cos_incidence, 0) + sky * view + ground * (1 - view))
+def _plane_response(cos_incidence: Values, tilt: Values, behind_glass: bool = False) -> Values:
+    """W/m² on an unobstructed plane for 1 W/m² of beam, of sky and of ground: 3 by n."""
+    if behind_glass:
+        beam, (sky, ground) = reflector.projected(cos_incidence)[1], reflector.bare_view(tilt)[:, 1]
+    else:
+        beam, sky = np.maximum(cos_incidence, 0), skies.sky_view(tilt)
+        ground = 1 - sky
+    return np.array(np.broadcast_arrays(beam, sky, ground))
 
 
-def _sky_behind(
-    measured: Values, sky: Columns, cos: Values, tilt: Values, albedo: float, models: Models
+def _past_horizon(
+    profiles: Sequence[Horizon], sky: Columns, tilt: Values, azimuth: Values
 ) -> Values:
-    """What a sky offers that would put the measured light on the plane, by bisection on GHI."""
+    """The fraction of beam, sky and ground irradiance that reaches a plane: 3 by n."""
+    passed = np.ones((3, len(sky["solar_zenith"])))
+    if any(profiles):
+        passed[0] = ~horizon.hides_sun(profiles, sky["solar_zenith"], sky["solar_azimuth"])
+        passed[1] = horizon.visible_sky(profiles, tilt, azimuth)
+    return passed
+
+
+def _reverse_transposition(
+    measured: Values, sky: Columns, response: Values, tilt: Values, albedo: float, models: Models
+) -> Values:
+    """The components of a sky that would give an in-plane sensor's reading, by bisection on GHI."""
     zenith, extra = sky["solar_zenith"], sky["dni_extra"]
-    upward = np.maximum(np.cos(np.radians(zenith)), 0)
-    ghi = step = (extra * upward + measured) / 2
-    for _ in range(10):
+    cos_zenith = np.maximum(np.cos(np.radians(zenith)), 0)
+    ghi = step = (extra * cos_zenith + measured) / 2
+    for _ in range(_BISECTIONS):
         dni = np.minimum(skies.ruiz_arias(ghi, zenith, extra), extra)
-        guess = {**sky, "ghi": ghi, "dni": dni, "dhi": ghi - dni * upward}
-        offered = _offered(guess | skies.spread(guess, models), tilt, albedo, models)
+        guess = {**sky, "ghi": ghi, "dni": dni, "dhi": ghi - dni * cos_zenith}
+        guess |= skies.diffuse_components(guess, models)
+        components = _irradiance_components(guess, tilt, albedo, models)
         step = step / 2
-        ghi = ghi + np.where(_on_plane(offered, cos, tilt) < measured, step, -step)
-    return offered
+        ghi = ghi + np.where((components * response).sum(axis=0) < measured, step, -step)
+    return components
 
 
-def _on_rear(offered: Values, sun: Values, tilt: Values, site: Site, array: Array) -> Values:
-    """W/m² through the middle of the rear face, over ground that has the row's own shadow."""
-    beam, sky, ground = offered
+def _scaled_to_sensor(
+    components: Values, sky: Columns, response: Values, tilt: Values, albedo: float, models: Models
+) -> Values:
+    """The components, scaled so that a sensor with this `response` reads `sky["poa_global"]`."""
+    measured = within_limits("poa_global", sky["poa_global"])
+    unknown = ~((components * response).sum(axis=0) > 0) & (measured > 0)
+    shape = np.nan_to_num(components)
+    if unknown.any():
+        sun = {name: sky[name][unknown] for name in _SKY_COLUMNS}
+        shape[:, unknown] = _reverse_transposition(
+            measured[unknown], sun, response[:, unknown], tilt[unknown], albedo, models
+        )
+    scaled = shape * (measured / np.maximum((shape * response).sum(axis=0), 1e-30))
+    return np.where(np.isnan(measured), components, scaled)
+
+
+def _on_rear(components: Values, sun: Values, tilt: Values, site: Site, array: Array) -> Values:
+    """W/m² through the middle of the rear face, above ground that has the row's own shadow."""
+    beam, sky, ground = components
     if array.thermal.mount != "open_rack":
         return np.asarray(0 * beam)
     cos = _cos_incidence(sun, tilt)
@@ -85,7 +117,8 @@ def _on_rear(offered: Values, sun: Values, tilt: Values, site: Site, array: Arra
     slope = np.radians(tilt if len(tilt) == 1 else tilt[ahead])
     run, rise, half = np.cos(slope), np.sin(slope), array.slope_length / 2
     height = np.maximum(array.thermal.height, half * rise)
-    # A strip takes half the difference of the sines at which its edges are seen.
+    # The shadow is a strip. Its view factor is half the difference between the sines of the
+    # angles at which its two edges are seen.
     ends = np.array([[half], [-half]])
     edges = -ends * run - (height + ends * rise) * (sun[1, ahead] / sun[2, ahead])
     sines = (edges * run + height * rise) / np.sqrt(edges**2 + height**2)
@@ -94,40 +127,46 @@ def _on_rear(offered: Values, sun: Values, tilt: Values, site: Site, array: Arra
     return np.asarray(np.maximum(rear, 0))
 
 
-def sources(sky: Columns, site: Site, array: Array, models: Models) -> Sources:
-    """Where `poa_global` was measured, on the array's plane in the open, all is scaled to it."""
+def incoming(sky: Columns, site: Site, array: Array, models: Models) -> Incoming:
+    """The irradiance around an array, from the columns of `chain.sky`.
+
+    A `poa_global` column is W/m² measured in the array's plane, behind the site's horizon but
+    away from the mirror and from the array's own horizon. All components are scaled to it.
+    """
     zenith, azimuth = sky["solar_zenith"], sky["solar_azimuth"]
     if array.mounting == "fixed":
-        tilt, facing = np.array(array.surface_tilt), np.array(array.surface_azimuth)
-        neighbours = np.zeros(len(zenith))
+        tilt, facing = np.array([array.surface_tilt]), np.array([array.surface_azimuth])
+        tracker_shade = np.zeros(len(zenith))
     else:
-        tilt, facing, neighbours = mounting.track(zenith, azimuth, site, array).values()
+        tilt, facing, tracker_shade = mounting.track(zenith, azimuth, site, array).values()
+    each_tilt, each_facing = np.broadcast_arrays(tilt, facing, zenith)[:2]
     sun = geometry.direction(zenith, azimuth, facing)
-    offered = _offered(sky, tilt, site.albedo, models)
-    tilt, facing = np.broadcast_arrays(tilt, facing, zenith)[:2]
+    cos = _cos_incidence(sun, tilt)
+    components = _irradiance_components(sky, tilt, site.albedo, models)
 
+    to_sensor = _past_horizon([site.horizon], sky, tilt, facing)
     if "poa_global" in sky:
-        measured = screened("poa_global", sky["poa_global"])
-        rows = np.flatnonzero(np.isfinite(measured))
-        measured, tilts = measured[rows], tilt[rows]
-        cos, shape = _cos_incidence(sun[:, rows], tilts), offered[:, rows]
-        blind = ~(_on_plane(shape, cos, tilts) > 0) & (measured > 0)
-        if blind.any():
-            seen = {name: sky[name][rows[blind]] for name in _SKY_COLUMNS}
-            shape[:, blind] = _sky_behind(
-                measured[blind], seen, cos[blind], tilts[blind], site.albedo, models
-            )
-        shape = np.nan_to_num(shape)
-        offered[:, rows] = shape * (measured / np.maximum(_on_plane(shape, cos, tilts), 1e-30))
-    beam, even, ground = offered
-    rear = _on_rear(offered, sun, tilt[:1] if array.mounting == "fixed" else tilt, site, array)
-    return Sources(sun, beam, even, ground, tilt, facing, neighbours, rear)
+        response = to_sensor * _plane_response(cos, tilt, array.poa_sensor == "reference_cell")
+        components = _scaled_to_sensor(components, sky, response, each_tilt, site.albedo, models)
+    poa_open = (components * to_sensor * _plane_response(cos, tilt)).sum(axis=0)
+
+    profiles = site.horizon, array.horizon
+    to_front = _past_horizon(profiles, sky, tilt, facing)
+    to_rear = _past_horizon(profiles, sky, 180 - tilt, facing + 180)
+    rear = _on_rear(components * to_rear, sun, tilt, site, array)
+    beam, diffuse, ground = components * to_front
+    orientation = each_tilt, each_facing
+    hidden = to_front[0] == 0
+    return Incoming(sun, beam, diffuse, ground, *orientation, tracker_shade, rear, poa_open, hidden)
+
+
+sources = incoming
 
 
 def scenes(
     array: Array, reflector_tilt: Values, among: NDArray[np.bool]
 ) -> Iterator[tuple[Scene, Rows]]:
-    """Each arrangement with something in front of the array, and the chosen rows that have it."""
+    """Each arrangement with a mirror or a row in front, and the rows `among` which it holds."""
     if array.mounting != "fixed" or not (array.mirror or array.row_pitch):
         return
     for tilt in np.unique(reflector_tilt[among]):
@@ -141,17 +180,21 @@ def _reflectance(array: Array) -> float:
     return array.mirror.reflectance if array.mirror else 0.0
 
 
-def reaching_cells(array: Array) -> float:
-    """The share of the light on the front that gets through dust and soiling."""
+def soiling_ratio(array: Array) -> float:
+    """The fraction of the irradiance on the front that passes through dust and soiling."""
     dust = laminate.dust_layer(array.dust).transmittance if array.dust else 1.0
     return dust * (1 - array.losses.soiling)
 
 
 def on_array(
-    offered: Sources, array: Array, models: Models, reflector_tilt: Values
+    light: Incoming, array: Array, models: Models, reflector_tilt: Values
 ) -> dict[str, Values]:
-    """The mean light on an array in W/m², and the shares of it that are shaded and mirror-lit."""
-    sun, beam, sky, ground, tilt = offered[:5]
+    """The mean irradiance on an array in W/m², and the fractions that are shaded and mirror-lit.
+
+    `reflector_tilt` is in degrees for each row, and NaN where there is no mirror. The `sanchez`
+    model is that of Sánchez (2020); docs/model.md gives its equation beside that of `optical`.
+    """
+    sun, beam, sky, ground, tilt = light[:5]
     if array.mounting == "fixed":
         tilt = tilt[:1]
     published = models.mirror == "sanchez"
@@ -165,7 +208,7 @@ def on_array(
     view = (reflector.equivalent_angle_view if published else reflector.bare_view)(tilt)
     from_sky, from_ground = view[0] * sky, view[1] * ground
     unobstructed = beam * direct[1] + from_sky[1] + from_ground[1]
-    shaded, lit = offered.neighbours.copy(), np.zeros(count)
+    shaded, lit = light.tracker_shade.copy(), np.zeros(count)
 
     for scene, rows in scenes(array, reflector_tilt, up | (sky + ground > 0)):
         day = rows[up[rows]]
@@ -181,14 +224,15 @@ def on_array(
             from_sky[:, rows] = (seen[0] + by_mirror[0]) * sky[rows]
             from_ground[:, rows] = (seen[1] + by_mirror[1]) * ground[rows]
             mirrored_diffuse[:, rows] = by_mirror[0] * sky[rows] + by_mirror[1] * ground[rows]
+    shaded[light.sun_hidden], lit[light.sun_hidden] = 1, 0
 
     from_beam = beam * (direct * (1 - shaded) + mirrored_beam)
     total, by_mirror = from_beam + from_sky + from_ground, beam * mirrored_beam + mirrored_diffuse
 
-    clean, rear = reaching_cells(array), offered.rear
+    clean, rear = soiling_ratio(array), light.rear
     return {
-        "surface_tilt": offered.surface_tilt.copy(),
-        "surface_azimuth": offered.surface_azimuth.copy(),
+        "surface_tilt": light.surface_tilt.copy(),
+        "surface_azimuth": light.surface_azimuth.copy(),
         "aoi": np.degrees(np.arccos(np.clip(cos, -1, 1))),
         "reflector_tilt": reflector_tilt,
         "shaded_share": shaded,
@@ -203,21 +247,32 @@ def on_array(
         "effective_irradiance": clean * total[1] + array.module.bifaciality * rear,
         "effective_mirror": clean * by_mirror[1],
         "effective_bare": clean * unobstructed + array.module.bifaciality * rear,
+        "poa_open": light.poa_open,
     }
 
 
 def on_cells(
-    offered: Sources, rows: Rows, array: Array, scene: Scene, grid: tuple[int, int]
+    light: Incoming,
+    rows: Rows,
+    array: Array,
+    scene: Scene,
+    grid: tuple[int, int],
+    *,
+    through_glass: bool = True,
 ) -> Values:
-    """W/m² that enters each cell from the front at the chosen rows: n by across by up."""
-    clean, reflectance = reaching_cells(array), _reflectance(array)
+    """W/m² on the front of each cell at the chosen rows: n by across by up the slope.
+
+    It is taken after soiling and the glass's angular loss, or else on the outside of the glass.
+    """
+    clean, side = (soiling_ratio(array), 1) if through_glass else (1.0, 0)
+    reflectance = _reflectance(array)
     seen, by_mirror = reflector.diffuse_view(scene, grid)
-    per_sky, per_ground = clean * (seen + reflectance * by_mirror)[:, 1]
-    sun, beam = offered.sun[:, rows], clean * offered.beam[rows]
-    direct, mirrored = (beam * each[1] for each in reflector.beam_light(scene, sun))
-    strengths = np.array([offered.sky[rows], offered.ground[rows], direct])
+    per_sky, per_ground = clean * (seen + reflectance * by_mirror)[:, side]
+    sun, beam = light.sun[:, rows], clean * light.beam[rows]
+    direct, mirrored = (beam * each[side] for each in reflector.beam_light(scene, sun))
+    strengths = np.array([light.sky[rows], light.ground[rows], direct])
     patterns = np.array([per_sky, per_ground, np.ones(grid)])
-    light = np.tensordot(strengths.T, patterns, 1)
-    geometry.paint(light, geometry.shade(scene, sun), scene, -direct)
-    geometry.paint(light, geometry.mirror_light(scene, sun), scene, reflectance * mirrored)
-    return np.asarray(np.maximum(light, 0, out=light))
+    cells = np.tensordot(strengths.T, patterns, 1)
+    geometry.paint(cells, geometry.shade(scene, sun), scene, -direct)
+    geometry.paint(cells, geometry.mirror_light(scene, sun), scene, reflectance * mirrored)
+    return np.asarray(np.maximum(cells, 0, out=cells))

@@ -4,7 +4,16 @@ from datetime import date
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 MirrorModel = Literal["sanchez", "optical", "cells"]
 Mounting = Literal["fixed", "horizontal", "polar", "azimuth", "two_axis"]
@@ -29,6 +38,38 @@ REFLECTANCES: dict[Material, float] = {
 }
 MOST_MODULES_IN_SHADE = 64
 _CELL_V_OC, _CELL_V_MP, _I_MP_OVER_I_SC = 0.64, 0.52, 0.94
+_MOST_HORIZON_POINTS = 1000
+_HORIZON_FORM = (
+    "give [azimuth, elevation] pairs in degrees, such as [[60, 0], [90, 20], [120, 0]] "
+    "for an obstacle in the east"
+)
+
+
+def _only_pairs(points: Any) -> Any:
+    points = points.tolist() if hasattr(points, "tolist") else points
+    if not isinstance(points, list | tuple) or not all(
+        isinstance(point, list | tuple) and len(point) == 2 for point in points
+    ):
+        raise ValueError(_HORIZON_FORM)
+    if len(points) > _MOST_HORIZON_POINTS:
+        raise ValueError(f"give at most {_MOST_HORIZON_POINTS} points, not {len(points)}")
+    return points
+
+
+def _on_the_sky(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    for azimuth, elevation in points:
+        if not (0 <= azimuth <= 360 and -90 <= elevation <= 90):
+            raise ValueError(
+                f"[{azimuth:g}, {elevation:g}] is not an azimuth of 0 to 360 degrees, clockwise "
+                "from north, followed by an elevation of at most 90 degrees"
+            )
+    return points
+
+
+Horizon = Annotated[
+    tuple[tuple[float, float], ...], BeforeValidator(_only_pairs), AfterValidator(_on_the_sky)
+]
+"""A horizon profile: (azimuth, elevation) points in degrees, joined by straight lines."""
 
 
 class Description(BaseModel):
@@ -46,6 +87,9 @@ class Site(Description):
     )
     ghi_scale: float = Field(
         1.0, ge=0.5, le=2, description="factor on measured ghi, as found by calibration"
+    )
+    horizon: Horizon = Field(
+        (), description="[azimuth, elevation] points of what shades all arrays and sensors"
     )
 
     @field_validator("timezone")
@@ -194,6 +238,10 @@ class Inverter(Description):
     )
     mppt_min: float | None = Field(None, gt=0, description="V, the lowest that it tracks")
     mppt_max: float | None = Field(None, gt=0, description="V, the highest that it tracks")
+    mppt: Literal["string", "module"] = Field(
+        "string",
+        description="module: each module has its own inverter, with an equal share of ac_limit",
+    )
 
     @model_validator(mode="after")
     def _ordered_window(self) -> Self:
@@ -296,6 +344,21 @@ class Array(Description):
     dust: Dust | None = None
     losses: Losses = Losses()
     reference: str | None = Field(None, description="the array that its gain is measured against")
+    horizon: Horizon = Field(
+        (), description="[azimuth, elevation] points of what shades this array but not the sensors"
+    )
+    power_scale: float = Field(
+        1.0,
+        ge=0.01,
+        le=100,
+        description="factor on the estimated DC power before clipping, as found by calibration",
+    )
+    poa_sensor: Literal["pyranometer", "reference_cell"] = Field(
+        "pyranometer", description="what measures poa_global; a reference cell is behind glass"
+    )
+    row_behind: float | None = Field(
+        None, gt=0, description="m from the row's lower edge to that of a like row behind it"
+    )
 
     @model_validator(mode="after")
     def _buildable(self) -> Self:
@@ -309,6 +372,8 @@ class Array(Description):
                 f"a row with a mirror or a row_pitch takes at most {MOST_MODULES_IN_SHADE} "
                 "modules in series; count parallel rows in strings"
             )
+        if self.row_behind and self.mounting != "fixed":
+            raise ValueError('row_behind needs mounting = "fixed"')
         if self.tracker.backtrack and not self.row_pitch:
             raise ValueError("tracker.backtrack needs row_pitch")
         if (self.inverter.mppt_min or self.inverter.mppt_max) and not self.module.v_oc:

@@ -10,11 +10,16 @@ from model.values import Columns, Rows, Values
 
 _DARK = 1e-3  # W/m², below which there is no curve worth solving
 _LEAST_FOR_MISMATCH = 5.0  # W/m²; dimmer than this an inverter is asleep
-_CELLS_AT_ONCE = 200_000
 
 
 def _window(array: Array) -> tuple[float, float]:
+    """The lowest and highest voltage that an inverter tracks, in V."""
     return array.inverter.mppt_min or 0.0, array.inverter.mppt_max or np.inf
+
+
+def _in_series(array: Array) -> int:
+    """The number of modules in series at one maximum power point tracker (MPPT)."""
+    return 1 if array.inverter.mppt == "module" else array.modules
 
 
 def _pvwatts(effective_irradiance: Values, temp_cell: Values, array: Array) -> Values:
@@ -23,7 +28,7 @@ def _pvwatts(effective_irradiance: Values, temp_cell: Values, array: Array) -> V
     return np.asarray(np.maximum(power, 0))
 
 
-def even(
+def dc_power_uniform(
     effective_irradiance: Values, temp_cell: Values, array: Array, models: Models
 ) -> dict[str, Values]:
     """`p_even`: W of a new array under even light (W/m²) at °C, within the MPPT window.
@@ -38,48 +43,53 @@ def even(
     voltage = 0 * power
     lit = np.flatnonzero(np.isfinite(power) & (effective_irradiance > _DARK))
     # Standard test conditions ride along as the last row.
-    curves = diode.at(
+    curves = diode.calcparams(
         module, np.append(effective_irradiance[lit], 1000), np.append(temp_cell[lit], 25)
     )
-    peak, held, at = diode.operating_point(curves, (low / array.modules, high / array.modules))
+    in_series = _in_series(array)
+    peak, held, at = diode.operating_point(curves, (low / in_series, high / in_series))
     if models.power == "single_diode":
         power[lit] = array.rating * held[:-1] / peak[-1]
     else:
         power[lit] *= held[:-1] / peak[:-1]
-    voltage[lit] = array.modules * at[:-1]
+    voltage[lit] = in_series * at[:-1]
     return {"p_even": power, "v_even": voltage}
 
 
 def _cell_by_cell(
-    offered: light.Sources, state: Columns, rows: Rows, array: Array, scene: Scene
+    incoming: light.Incoming, state: Columns, rows: Rows, array: Array, scene: Scene
 ) -> Values:
-    """W from one module of the string, on average, with each cell in its own light."""
+    """W from a module with each cell at its own irradiance: MPP trackers by rows."""
     module, grid = array.module, cells.grid_of(array)
-    size = max(_CELLS_AT_ONCE // (grid[0] * grid[1]), 1)
-    power = np.empty(len(rows))
-    for first in range(0, len(rows), size):
-        part = rows[first : first + size]
-        on_cells = light.on_cells(offered, part, array, scene, grid)
+    trackers = array.modules // _in_series(array)
+    power = []
+    for part in cells.in_batches(rows, array):
+        on_cells = light.on_cells(incoming, part, array, scene, grid)
         if module.bifaciality:
             on_cells += module.bifaciality * state["poa_rear"][part, None, None]
         on_cells /= 1000
-        power[first : first + size] = cells.maximum_power(
-            cells.wire(on_cells, array),
-            diode.one_cell(module, state["temp_cell"][part]),
+        wired = cells.wire(on_cells, array)
+        found = cells.maximum_power(
+            wired.reshape(len(part) * trackers, -1, *wired.shape[2:]),
+            diode.one_cell(module, np.repeat(state["temp_cell"][part], trackers)),
             module.cell_breakdown_voltage,
             _window(array),
         )
-    return power / array.modules
+        power.append(found.reshape(-1, trackers).T)
+    return np.hstack(power) / _in_series(array)
 
 
-def mismatch(offered: light.Sources, state: Columns, array: Array, models: Models) -> Values:
-    """The factor on `p_even` that gives the power with each cell in its own light.
+def mismatch(incoming: light.Incoming, state: Columns, array: Array, models: Models) -> Values:
+    """The factor on `p_even` that gives the power with each cell at its own irradiance.
 
-    PVWatts is linear in light and cells are not. So with PVWatts the cells are scaled to agree
-    with it on the bare array, and a mirror's gain is still the gain of the cells.
+    The result has a line for each MPP tracker: one for a string, or one for each module.
+    PVWatts is linear in irradiance and cells are not. So with PVWatts the cells are scaled to
+    agree with it on the bare array, and a mirror's gain is still the gain of the cells.
     """
+    factor = 1 + 0 * state["p_even"][None]
+    if models.mirror != "cells":
+        return factor
     mean, bare = state["effective_irradiance"], state["effective_bare"]
-    factor = 1 + 0 * state["p_even"]
     solvable = (np.minimum(mean, bare) > _LEAST_FOR_MISMATCH) & (state["p_even"] > 0)
     for scene, rows in light.scenes(array, state["reflector_tilt"], solvable):
         if models.power == "pvwatts":
@@ -87,9 +97,11 @@ def mismatch(offered: light.Sources, state: Columns, array: Array, models: Model
             rated = _pvwatts(anchor, temp_cell, array)
         else:
             anchor, temp_cell, rated = np.array([1000.0]), np.array([25.0]), np.array(array.rating)
-        peak, _, _ = diode.operating_point(diode.at(array.module, anchor, temp_cell))
-        uneven = _cell_by_cell(offered, state, rows, array, scene)
-        factor[rows] = uneven * rated / peak / state["p_even"][rows]
+        peak, _, _ = diode.operating_point(diode.calcparams(array.module, anchor, temp_cell))
+        uneven = _cell_by_cell(incoming, state, rows, array, scene)
+        if len(factor) < len(uneven):
+            factor = np.repeat(factor, len(uneven), axis=0)
+        factor[:, rows] = uneven * rated / peak / state["p_even"][rows]
     return factor
 
 
@@ -98,14 +110,16 @@ def ageing(losses: Losses, years: Values | float) -> Values:
     return np.asarray(np.maximum(1 - losses.initial - losses.degradation * years, 0))
 
 
-def deliver(power: Values, array: Array, years: Values | float = 0.0) -> dict[str, Values]:
+def apply_losses_and_inverter(
+    power: Values, array: Array, years: Values | float = 0.0
+) -> dict[str, Values]:
     """Take the new modules' W through losses and inverter.
 
     `p_dc_unclipped` is on offer at the inverter, and `p_dc` is what it draws. `p_ac_unclipped`
     and `p_ac` are beyond the transformer and the AC wiring. Wiring loses with the load's square.
     """
     losses, unit = array.losses, array.inverter
-    offered = power * ((1 - losses.mismatch) * ageing(losses, years))
+    offered = power * (array.power_scale * (1 - losses.mismatch) * ageing(losses, years))
     offered *= 1 - losses.dc_wiring * offered / array.rating
     full_load = unit.ac_limit / unit.efficiency if unit.ac_limit else array.rating
     if unit.efficiency_curve == "pvwatts":
@@ -125,3 +139,6 @@ def deliver(power: Values, array: Array, years: Values | float = 0.0) -> dict[st
         "p_ac_unclipped": beyond_inverter(offered),
         "p_ac": beyond_inverter(drawn),
     }
+
+
+even, deliver = dc_power_uniform, apply_losses_and_inverter

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from pvlib import iam
+from pvlib.iam import physical
 
 from model import geometry
 from model.geometry import Scene, along
@@ -19,16 +19,16 @@ _STEPS_SIDEWAYS = 12  # over a quarter turn; the other side is its mirror image
 _SHARES_AT_ONCE = 500_000
 
 
-def through_glass(cos_incidence: Values) -> Values:
+def iam(cos_incidence: Values) -> Values:
     """Transmittance relative to normal incidence (Fresnel and Bouguer; 3.2 mm of glass)."""
     angle = np.degrees(np.arccos(np.clip(cos_incidence, 0, 1)))
-    return np.asarray(iam.physical(angle, n=1.52, K=4.0, L=0.0032))
+    return np.asarray(physical(angle, n=1.52, K=4.0, L=0.0032))
 
 
 def projected(cos_incidence: Values) -> Values:
     """What a unit beam puts on the glass, and through it: 2 by n."""
     on_glass = np.maximum(cos_incidence, 0)
-    return np.array([on_glass, on_glass * through_glass(on_glass)])
+    return np.array([on_glass, on_glass * iam(on_glass)])
 
 
 def beam_light(scene: Scene, directions: Values) -> tuple[Values, Values]:
@@ -71,7 +71,7 @@ def equivalent_angle_view(surface_tilt: Values | float) -> Values:
     """`bare_view` with the equivalent angles of Brandemuehl and Beckman (1980)."""
     tilt, sky = np.asarray(surface_tilt), sky_view(surface_tilt)
     angles = 59.7 - 0.1388 * tilt + 0.001497 * tilt**2, 90 - 0.5788 * tilt + 0.002693 * tilt**2
-    passed = through_glass(np.cos(np.radians(angles)))
+    passed = iam(np.cos(np.radians(angles)))
     return np.array([[sky, sky * passed[0]], [1 - sky, (1 - sky) * passed[1]]])
 
 
@@ -95,6 +95,25 @@ def diffuse_view(scene: Scene, grid: tuple[int, int] = (1, 1)) -> tuple[Values, 
     return np.maximum(bare_view(scene.surface_tilt)[..., None, None] - hidden, 0), mirrored
 
 
+def _aligned(**given: ArrayLike) -> tuple[pd.Index | None, list[ArrayLike]]:
+    """The index of the first Series, and the values with every Series put in that order."""
+    indexes = {name: each.index for name, each in given.items() if isinstance(each, pd.Series)}
+    if not indexes:
+        return None, list(given.values())
+    first, index = next(iter(indexes.items()))
+    for name, other in indexes.items():
+        if other.equals(index):
+            continue
+        comparable = other.is_unique and index.is_unique and len(other) == len(index)
+        if not comparable or (order := other.get_indexer(index)).min() < 0:
+            raise ValueError(
+                f"{name} and {first} do not have the same index labels, each once; "
+                "align them first, for example with reindex()"
+            )
+        given[name] = np.asarray(given[name], float)[order]
+    return index, list(given.values())
+
+
 def incident(
     solar_zenith: ArrayLike,
     solar_azimuth: ArrayLike,
@@ -112,6 +131,7 @@ def incident(
     reflector_width: float | None = None,
     gap: float = 0.0,
     row_pitch: float | None = None,
+    row_behind: float | None = None,
 ) -> dict[str, Any]:
     """Mean W/m² on a panel's glass, before its losses: `beam`, `sky` and `ground`.
 
@@ -125,13 +145,18 @@ def incident(
         raise ValueError("the panel's length and width must be positive, and no length negative")
     if not (0 <= surface_tilt <= 90 and 0 <= reflector_tilt <= 90 and 0 <= reflectance <= 1):
         raise ValueError("tilts must be within 0 to 90 degrees, and reflectance within 0 to 1")
-    if row_pitch is not None and not row_pitch > 0:
-        raise ValueError("row_pitch must be positive, or None for no row in front")
+    if not all(pitch is None or pitch > 0 for pitch in (row_pitch, row_behind)):
+        raise ValueError("row_pitch and row_behind must be positive, or None for no such row")
     panel = float(surface_tilt), float(panel_length), float(width)
-    scene = Scene(
-        *panel, float(reflector_tilt), float(reflector_length), float(mirror_width), gap, row_pitch
+    mirror = float(reflector_tilt), float(reflector_length), float(mirror_width), gap
+    scene = Scene(*panel, *mirror, row_pitch, row_behind)
+    index, given = _aligned(
+        solar_zenith=solar_zenith,
+        solar_azimuth=solar_azimuth,
+        dni=dni,
+        dhi=dhi,
+        ground_exitance=ground_exitance,
     )
-    given = solar_zenith, solar_azimuth, dni, dhi, ground_exitance
     zenith, azimuth, normal, sky, ground = np.broadcast_arrays(
         *(np.asarray(values, float) for values in given)
     )
@@ -146,10 +171,9 @@ def incident(
         "sky": sky * per_sky,
         "ground": ground * per_ground,
     }
-    for values in given:
-        if isinstance(values, pd.Series):
-            return {name: pd.Series(part, values.index, name=name) for name, part in light.items()}
-    return light
+    if index is None:
+        return light
+    return {name: pd.Series(part, index, name=name) for name, part in light.items()}
 
 
 def scene_of(array: Array, reflector_tilt: float) -> Scene:
@@ -159,7 +183,8 @@ def scene_of(array: Array, reflector_tilt: float) -> Scene:
     if mirror is None or np.isnan(reflector_tilt):
         return Scene(*panel, row_pitch=array.row_pitch)
     width = mirror.width or array.row_width
-    return Scene(*panel, reflector_tilt, mirror.length, width, mirror.gap, array.row_pitch)
+    rows = array.row_pitch, array.row_behind
+    return Scene(*panel, reflector_tilt, mirror.length, width, mirror.gap, *rows)
 
 
 def tilt_at(mirror: Mirror | None, times: pd.DatetimeIndex, timezone: str) -> Values:

@@ -70,7 +70,7 @@ def _dirint(sky: Columns, seconds: Values) -> Values:
     return np.asarray(np.nan_to_num(dni[real]))
 
 
-def split(sky: Columns, seconds: Values, models: Models) -> dict[str, Values]:
+def decompose(sky: Columns, seconds: Values, models: Models) -> dict[str, Values]:
     """`ghi`, `dni` and `dhi` in W/m²: those measured, the rest by closure or decomposition."""
     zenith, extra = sky["solar_zenith"], sky["dni_extra"]
     upward = np.maximum(np.cos(np.radians(zenith)), 0)
@@ -96,7 +96,7 @@ def split(sky: Columns, seconds: Values, models: Models) -> dict[str, Values]:
     return {"ghi": ghi, "dni": dni, "dhi": dhi}
 
 
-def spread(sky: Columns, models: Models) -> dict[str, Values]:
+def diffuse_components(sky: Columns, models: Models) -> dict[str, Values]:
     """The diffuse light's parts in W/m², in a form that holds for any surface.
 
     `dni_circumsolar` is normal to the sun. `dhi_isotropic` is on the horizontal. `dhi_horizon`
@@ -174,3 +174,6 @@ def temperature(
     clear = np.where(np.isnan(temp_dew), 0.0552**4 * air**2, dry + per_dew * temp_dew / 1000)
     clear = np.minimum(clear, 1)
     return np.asarray(air * np.sqrt(np.sqrt(clear + (1 - clear) * np.nan_to_num(cloud))) - KELVIN)
+
+
+split, spread = decompose, diffuse_components

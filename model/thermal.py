@@ -6,7 +6,7 @@ from pvlib import atmosphere, temperature
 
 from model import conduction, laminate, sky
 from model.plant import Array, Dust, Models, Site, Thermal
-from model.values import Columns, Values, screened, unix_seconds
+from model.values import Columns, Values, unix_seconds, within_limits
 
 _WIND_SHEAR = 0.2  # exponent of the wind's growth with height, as in Fuentes (1987)
 _LEE_WIND = 0.5  # share of the wind that reaches the rear, past frame and rack
@@ -157,14 +157,19 @@ def module_temperature(
             return aligned.to_numpy(float, na_value=np.nan)
         return np.broadcast_to(np.asarray(values, float), len(index))
 
-    light, air = screened("poa_global", column(poa_global)), screened("temp_air", column(temp_air))
-    above = sky.temperature(air) if temp_sky is None else screened("temp_sky", column(temp_sky))
+    light, air = (
+        within_limits("poa_global", column(poa_global)),
+        within_limits("temp_air", column(temp_air)),
+    )
+    above = (
+        sky.temperature(air) if temp_sky is None else within_limits("temp_sky", column(temp_sky))
+    )
     given = {
         "poa_transmitted": light,
         "poa_rear": column(0.0),
         "temp_air": air,
         "temp_sky": above,
-        "wind_speed": screened("wind_speed", column(wind_speed)),
+        "wind_speed": within_limits("wind_speed", column(wind_speed)),
         "surface_tilt": column(surface_tilt),
     }
     power = efficiency * light * (laminate.dust_layer(dust).transmittance if dust else 1.0)

@@ -16,7 +16,7 @@ Columns = Mapping[str, Values]
 KELVIN = 273.15
 
 
-def screened(name: str, values: Values) -> Values:
+def within_limits(name: str, values: Values) -> Values:
     """Weather without what cannot be weather, such as a logger's -9999, and no light below 0."""
     low, high = physical_limits(name)
     if name == "wind_speed":

@@ -118,7 +118,7 @@ def test_datasheet_fit_matches_a_separate_newton_solution(module, series, therma
 def test_single_diode_power_follows_light_and_temperature():
     array = Array(surface_tilt=30, surface_azimuth=0, module=RISEN)
     light, temp_cell = np.array([[1000, 800, 200, 1000, 1000], [25, 42, 25, 50, 0]], float)
-    found = power.even(light, temp_cell, array, Models(power="single_diode"))["p_even"]
+    found = power.dc_power_uniform(light, temp_cell, array, Models(power="single_diode"))["p_even"]
     assert found == pytest.approx([235.20, 176.16, 46.40, 210.85, 259.35], rel=0.002)
 
 
@@ -127,7 +127,9 @@ def test_a_cold_string_is_held_at_the_top_of_its_window(model):
     free = Array(surface_tilt=30, surface_azimuth=0, module=RISEN, modules=27)
     held = changed(free, inverter=Inverter(mppt_min=600, mppt_max=850))
     given = np.full(2, 1000.0), np.array([0.0, 25.0])
-    found, most = (power.even(*given, array, Models(power=model)) for array in (held, free))
+    found, most = (
+        power.dc_power_uniform(*given, array, Models(power=model)) for array in (held, free)
+    )
     assert found["v_even"] == pytest.approx([850, 810])
     assert found["p_even"] / most["p_even"] == pytest.approx([0.98, 1], abs=0.006)
     assert found["p_even"][0] < most["p_even"][0]
@@ -141,7 +143,9 @@ def test_most_datasheets_in_the_cec_list_are_met():
     for sheet in sheets[sheets.Technology.str.contains("c-Si")].itertuples():
         points = {"v_mp": sheet.V_mp_ref, "i_mp": sheet.I_mp_ref, "v_oc": sheet.V_oc_ref}
         module = Module(power=sheet.STC, i_sc=sheet.I_sc_ref, **points)
-        peak, _, _ = diode.operating_point(diode.at(module, np.array([1000.0]), np.array([25.0])))
+        peak, _, _ = diode.operating_point(
+            diode.calcparams(module, np.array([1000.0]), np.array([25.0]))
+        )
         errors.append(abs(peak[0] / (sheet.V_mp_ref * sheet.I_mp_ref) - 1))
     assert len(errors) > 90
     assert max(errors) < 0.01
@@ -149,7 +153,7 @@ def test_most_datasheets_in_the_cec_list_are_met():
 
 def test_a_window_above_the_whole_curve_gives_no_power():
     array = changed(PILOT, inverter=Inverter(mppt_min=5000))
-    found = power.even(np.array([1000.0]), np.array([25.0]), array, Models())
+    found = power.dc_power_uniform(np.array([1000.0]), np.array([25.0]), array, Models())
     assert (found["p_even"][0], found["v_even"][0]) == pytest.approx((0, MODULE.v_oc), abs=0.01)
 
 

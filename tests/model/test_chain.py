@@ -184,7 +184,9 @@ def test_a_northern_summer_gains_as_a_southern_one():
 @pytest.mark.parametrize("layout", ["portrait", "landscape"])
 def test_the_light_on_the_cells_adds_up_to_that_on_the_array(layout):
     array = changed(with_mirror(ROW, gap=0.2), row_pitch=3.5, layout=layout)
-    offered = light.sources(chain.columns_of(chain.sky(DAY, SITE, Models())), SITE, array, Models())
+    offered = light.incoming(
+        chain.columns_of(chain.sky(DAY, SITE, Models())), SITE, array, Models()
+    )
     whole = light.on_array(offered, array, Models(), np.full(len(DAY), 33.0))
     day = np.flatnonzero(offered.sun[2] > 0)
     each = light.on_cells(offered, day, array, reflector.scene_of(array, 33.0), grid_of(array))
@@ -306,7 +308,9 @@ def test_losses_multiply_and_the_inverter_clips():
         mismatch=0.05, initial=0.03, degradation=0.007, transformer=0.01, dc_wiring=0.02
     )
     unit = Inverter(ac_limit=200, efficiency=0.985, efficiency_curve="flat")
-    found = power.deliver(np.array([145.0, 290.0]), changed(BARE, losses=losses, inverter=unit), 10)
+    found = power.apply_losses_and_inverter(
+        np.array([145.0, 290.0]), changed(BARE, losses=losses, inverter=unit), 10
+    )
     offered = 145 * 0.95 * 0.90
     offered *= 1 - 0.02 * offered / 290
     assert found["p_dc"] == pytest.approx([offered, 200 / 0.985])

@@ -22,6 +22,7 @@ def random_scene(random):
         reflector_width=width * random.choice([1, random.uniform(0.3, 2)]),
         gap=random.choice([0, random.uniform(0, 0.8)]),
         row_pitch=random.choice([None, random.uniform(2, 5), random.uniform(2, 5)]),
+        row_behind=random.choice([None, random.uniform(1.5, 3), random.uniform(2, 5)]),
     )
 
 
@@ -30,12 +31,18 @@ def unit(tilt):
 
 
 def rectangles(scene):
-    """Foot, lengthwise direction, length and width of the mirror, the panel and the front row."""
+    """Foot, lengthwise direction, length and width of the mirror, the panel and the other rows."""
     (cos_b, sin_b), (cos_r, sin_r) = unit(scene.surface_tilt), unit(scene.reflector_tilt)
     row = (0, -cos_b, sin_b), scene.panel_length, scene.panel_width
     mirror = (0, scene.gap, 0), (0, cos_r, sin_r), scene.reflector_length, scene.reflector_width
     front = [((0, scene.row_pitch, 0), *row)] if scene.row_pitch else []
-    return [mirror, ((0, 0, 0), *row), *front]
+    behind = []
+    if scene.row_behind:
+        behind = [
+            ((0, scene.gap - scene.row_behind, 0), *mirror[1:]),
+            ((0, -scene.row_behind, 0), *row),
+        ]
+    return [mirror, ((0, 0, 0), *row), *front, *behind]
 
 
 def first_hit(scene, points, rays):
@@ -90,7 +97,7 @@ def test_diffuse_light_matches_sampled_rays(seed):
     rays = np.outer(radius * np.cos(turn), (1, 0, 0))
     rays += np.outer(radius * np.sin(turn), scene.up_slope)
     rays += np.outer(np.sqrt(1 - radius**2), scene.panel_normal)
-    passed = reflector.through_glass(rays @ scene.panel_normal)
+    passed = reflector.iam(rays @ scene.panel_normal)
     direct, mirrored, bounced = trace(scene, samples[:, :2], rays)
     paths = (direct, rays), (mirrored, bounced)
     for found, (escapes, leaving) in zip(reflector.diffuse_view(scene), paths, strict=True):

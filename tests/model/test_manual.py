@@ -19,7 +19,7 @@ def test_every_setting_and_choice_is_described():
                 )
                 names |= {name, *(choice for choice in choices if isinstance(choice, str))}
     assert len(names) > 90
-    assert {name for name in names if f"`{name}" not in PAGE} == {"reference"}  # in settings.md
+    assert {name for name in names if f"`{name}" not in PAGE} <= {"reference"}  # in settings.md
 
 
 def test_every_column_of_an_estimate_is_described():

@@ -77,7 +77,7 @@ def _with_more_beam(
     share += np.array(more) @ [share**2, 4 * share * (1 - share), (1 - share) ** 4]
     beam = given["ghi"] * np.clip(share, 0, 0.98)
     given |= {"dhi": given["ghi"] - beam, "dni": beam / np.cos(np.radians(given["solar_zenith"]))}
-    return pd.DataFrame(given | skies.spread(given, models), sky.index)
+    return pd.DataFrame(given | skies.diffuse_components(given, models), sky.index)
 
 
 class _Model:
