@@ -28,6 +28,15 @@ class SettingError(ValueError):
 
 
 Mark = Literal["asleep", "fault", "implausible", "sensors_silent", "stale", "throttled"]
+"""A mark that concerns the whole reading."""
+
+
+def value_mark(mark: Literal["implausible", "battery"], name: str) -> str:
+    """A mark that concerns one value of a reading, such as `implausible:temp_inverter`.
+
+    `battery` says that the value includes a battery's power, and so is not the array's.
+    """
+    return f"{mark}:{name}"
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,8 @@ class Reading:
     """Unix seconds, when the device stamps the reading itself. None means now."""
     period: int = 0
     """Seconds that the values are a mean over, ending at `time`. 0 is a spot sample."""
-    marks: tuple[Mark, ...] = ()
+    marks: tuple[str, ...] = ()
+    """Each is a `Mark`, or is made by `value_mark`."""
     serial: str | None = None
     warnings: tuple[str, ...] = ()
     """Conditions for the operator, worded the same for as long as they last."""

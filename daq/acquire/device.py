@@ -6,7 +6,7 @@ from typing import Any
 
 from daq.acquire.backfill import Backfill
 from daq.acquire.batch import Batch
-from daq.acquire.condition import DAYLIGHT, HEALTHY, Condition
+from daq.acquire.condition import DAYLIGHT, FULL_DAYLIGHT, HEALTHY, NOT_MEASURING, Condition
 from daq.acquire.counters import Counter
 from daq.acquire.sun import sun_elevation
 from daq.settings import Settings
@@ -52,6 +52,7 @@ class Polled:
     def recall(self, memory: dict[str, Any] | None) -> None:
         if memory:
             self.condition.last_answer = memory["condition"]["last_answer"]
+            self.condition.last_measured = memory["condition"].get("last_measured")
             self._counter = Counter(**memory["counter"])
             self._backfill = Backfill(**memory["backfill"])
             self._last_stamp = memory["last_stamp"]
@@ -68,7 +69,9 @@ class Polled:
             self._tell(batch, slot, change, alarming=self.condition.state not in HEALTHY)
             return
         lag = self._transport.clock.monotonic() - slot_uptime
-        change = self.condition.answered(reading, slot)
+        daylight = sun_elevation(self._site, slot) >= FULL_DAYLIGHT
+        may_sleep = not (self._is_weather or daylight)
+        change = self.condition.answered(reading, slot, daylight=daylight, may_sleep=may_sleep)
         self._tell(batch, slot, change, alarming=self.condition.state not in HEALTHY)
         # After a restart a driver cannot know that it has handed over this report before.
         if reading is None or (reading.time is not None and reading.time == self._last_stamp):
@@ -102,8 +105,10 @@ class Polled:
 
     def health(self, slot: int) -> Point:
         state, daylight = self.condition.state, sun_elevation(self._site, slot) >= DAYLIGHT
+        up = self.condition.misses == 0 and state != "unknown"
         values = {
-            "up": float(self.condition.misses == 0 and state != "unknown"),
+            "up": float(up),
+            "measuring": float(up and state not in (NOT_MEASURING, "sensors_silent")),
             "silent_in_daylight": float(daylight and state not in ("ok", "unknown")),
         }
         if self._backfill.clock_offset is not None:

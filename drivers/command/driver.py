@@ -3,7 +3,7 @@
 from drivers.command import protocol
 from drivers.command.options import CommandOptions
 from drivers.contract import BadReplyError, Device, NoReplyError, Reading, Transport
-from drivers.plausibility import judged
+from drivers.plausibility import check_bounds
 from drivers.reports import Reports
 from drivers.shared_poll import SharedPoll
 from drivers.transports import read_frame
@@ -23,7 +23,9 @@ class Program:
         )
 
     def read(self) -> Reading | None:
-        reading = judged(protocol.decode(self._poll.answer(), self._unit, self._options.rename))
+        reading = check_bounds(
+            protocol.decode(self._poll.answer(), self._unit, self._options.rename)
+        )
         if reading.time is None:
             return reading
         return self._reports.take(reading, self._transport.clock.time())

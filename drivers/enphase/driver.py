@@ -6,7 +6,7 @@ from dataclasses import replace
 from drivers.contract import BadReplyError, Device, Found, Reading, Transport
 from drivers.enphase.gateway import Gateway
 from drivers.enphase.login import LoginError
-from drivers.plausibility import judged
+from drivers.plausibility import check_bounds
 from drivers.reports import CLOCK_TOLERANCE, Reports
 from drivers.shared_poll import SharedPoll
 
@@ -32,7 +32,7 @@ class Inverter:
             serials = ", ".join(map(str, sorted(inverters)[:_MOST_NAMED])) or "none at present"
             raise BadReplyError(f"set unit to a serial number that the gateway lists: {serials}")
         if report := inverters.get(self._unit):
-            report = judged(replace(report, warnings=warnings), _WATTS)
+            report = check_bounds(replace(report, warnings=warnings), _WATTS)
             if abs(clock_offset) > CLOCK_TOLERANCE:
                 report = replace(report, marks=("implausible",))
         return self._reports.take(report, self._clock.time() + clock_offset)

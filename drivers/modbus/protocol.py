@@ -5,7 +5,7 @@ from dataclasses import replace
 from drivers.contract import Mark, Reading
 from drivers.modbus.numbers import text
 from drivers.modbus.profile import Profile, Replies, State
-from drivers.plausibility import ONLY_ZEROS, judged
+from drivers.plausibility import ONLY_ZEROS, check_bounds
 
 
 def reading(profile: Profile, replies: Replies) -> Reading:
@@ -18,7 +18,7 @@ def reading(profile: Profile, replies: Replies) -> Reading:
         found = ONLY_ZEROS
     else:
         marks, warnings = _condition(profile.state, replies)
-        found = judged(Reading(values, marks=marks, warnings=warnings), profile.ranges)
+        found = check_bounds(Reading(values, marks=marks, warnings=warnings), profile.ranges)
     return replace(found, serial=serial, warnings=(*found.warnings, *_doubts(profile, replies)))
 
 

@@ -9,7 +9,7 @@ from drivers.contract import BadReplyError, Device, DeviceError, Found, Reading,
 from drivers.modbus.client import Client, RefusedError
 from drivers.modbus.framing import HOLDING
 from drivers.modbus.numbers import text
-from drivers.plausibility import judged
+from drivers.plausibility import check_bounds
 from drivers.sunspec import models, protocol
 from drivers.sunspec.discovery import Header, find_base, walk
 from drivers.sunspec.options import SunSpecOptions
@@ -149,7 +149,7 @@ class SunSpec:
                 values.update(self._dc_values(protocol.values(data, block.model), values))
             else:
                 values.update(protocol.values(data, block.model))
-        return judged(
+        return check_bounds(
             replace(
                 reading, values=values, serial=found.serial, warnings=(*reading.warnings, *warnings)
             )

@@ -48,7 +48,7 @@ def test_a_programs_own_keys_are_renamed():
 
 
 def test_a_value_out_of_bounds_is_marked():
-    assert printing('{"v_ac": 6553.5}').poll().marks == ("implausible",)
+    assert printing('{"v_ac": 6553.5}').poll().marks == ("implausible:v_ac",)
 
 
 @pytest.mark.parametrize("time", [NOON, '"2019-02-01T09:00-03:00"', '"2019-02-01T12:00:00Z"'])

@@ -134,7 +134,7 @@ def test_a_passing_server_error_does_not_cost_the_details():
 
 def test_a_lifetime_total_of_zero_is_missing_and_absurd_power_is_marked():
     reading = Rig(inverter(), lambda time: {"p_ac": 65535, "energy_total": 0}).poll()
-    assert "energy_total" not in reading.values and reading.marks == ("implausible",)
+    assert "energy_total" not in reading.values and reading.marks == ("implausible:p_ac",)
 
 
 def test_the_simulated_counter_can_be_reset():

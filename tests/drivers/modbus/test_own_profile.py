@@ -171,10 +171,10 @@ def test_a_zero_total_is_missing_and_a_reply_of_zeros_is_no_measurement(device):
         ("own = { address = 0, range = [0, 10] }", False),
     ],
 )
-def test_a_value_out_of_range_marks_the_reading(device, line, is_plausible):
+def test_a_value_out_of_range_is_marked(device, line, is_plausible):
     found = Bank({0: 5000}, device(line)).poll()
     assert list(found.values.values()) == [5000]
-    assert found.marks == (() if is_plausible else ("implausible",))
+    assert found.marks == (() if is_plausible else (f"implausible:{line.split()[0]}",))
 
 
 def test_a_devices_own_settings_outrank_the_profiles(device):

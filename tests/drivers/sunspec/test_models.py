@@ -136,7 +136,7 @@ def test_a_zero_total_is_missing_and_a_reply_of_zeros_is_no_measurement():
 
 def test_an_absurd_value_is_kept_and_marked():
     reading = read(model(101, **RUNNING, DCV=65534, DCV_SF=-1))
-    assert (reading.values["v_dc"], reading.marks) == (6553.4, ("implausible",))
+    assert (reading.values["v_dc"], reading.marks) == (6553.4, ("implausible:v_dc",))
     assert reading.warnings == ("v_dc is outside -50 to 2000",)
 
 
