@@ -10,6 +10,7 @@ from model.values import unix_seconds
 from validation import diagnosis, gain, pair_summary, summary
 from validation.compare import Comparison, cell_seconds
 from validation.events import Event
+from validation.experiment import Experiment
 from validation.quality.clock import ClockOffset
 from validation.quality.soiling import Soiling
 from validation.upkeep import Watch
@@ -39,6 +40,10 @@ class Result:
     concerns: Sequence[diagnosis.Concern]
     clock_offsets: Sequence[ClockOffset]
     soiling: Mapping[str, Soiling]
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.comparison.experiment
 
     @property
     def events(self) -> list[Event]:

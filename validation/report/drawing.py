@@ -5,7 +5,7 @@ import numpy as np
 from model import geometry, reflector, sun
 from model.values import Values
 from validation.report import style
-from validation.report.figures import WIDTH, chart
+from validation.report.charts import WIDTH, chart
 from validation.report.page import Chart
 from validation.result import Result
 from validation.weather import time_index

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from model.values import Values
@@ -16,61 +14,15 @@ from validation.estimates import MIRROR_MODELS
 from validation.pair_summary import PairSummary, with_mirror
 from validation.quality.flags import Flag, has, usable
 from validation.report import style, tables
+from validation.report.charts import WIDTH, chart, framed, legend, noons, time_axis
 from validation.report.page import Chart
 from validation.report.style import ESTIMATED, FAINT, MEASURED, MODEL_COLOURS
 from validation.result import Result
 from validation.wall_clock import local_seconds
-from validation.weather import time_index
 
-WIDTH = 4.8
 MOST_DAYS_BY_MINUTE = 4
 _MOST_DOTS = 1200
-_MOST_EVENTS = 40
 _DAY = 86400
-
-
-def chart(result: Result, name: str, figure: Figure, title: str, caption: str = "") -> Chart:
-    """The figure under its title. It says where its data came from, in case it is used alone."""
-    origin = result.provenance.origin
-    title = title if len(title) <= 40 else f"{title[:39]}…"
-    figure.suptitle(title, x=0.01, ha="left", fontsize=10.5, fontweight="bold")
-    if origin != "measured":
-        figure.text(0.99, 0.975, origin, ha="right", va="top", color="#8a6500", fontsize=8.5)
-    return Chart(name, style.svg(figure), caption)
-
-
-def _framed(height: float, columns: int = 1) -> tuple[Figure, Any]:
-    """With set margins, for the figures that every array has: working them out is slow."""
-    figure, axes = style.figure(WIDTH, height, 1, columns)
-    figure.set_layout_engine(None)
-    figure.subplots_adjust(0.135, 0.55 / height, 0.975, 1 - 0.32 / height, 0.42)
-    return figure, axes
-
-
-def _legend(figure: Figure, columns: int = 4) -> None:
-    place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
-    figure.legend(loc=place, ncols=columns, handlelength=1.3, columnspacing=1.1, borderpad=0)
-
-
-def _time_axis(axes: Axes, result: Result | None = None, array: str = "") -> None:
-    """For x in days since 1970 on the plant's clock. The array's events are marked."""
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-    events = [event for event in result.events if event.concerns(array)] if result else []
-    if result and 0 < len(events) <= _MOST_EVENTS:
-        limits, zone = axes.get_xlim(), result.comparison.experiment.site.timezone
-        seconds = np.array([event.time for event in events])
-        places = local_seconds(time_index(seconds), zone) / _DAY
-        where = axes.get_xaxis_transform()
-        axes.vlines(
-            places, 0, 1, style.COLOURS[0], ":", label="event", transform=where, linewidth=1
-        )
-        axes.set_xlim(limits)
-
-
-def _day_numbers(days: Any) -> Values:
-    return np.asarray(np.array(list(days), "datetime64[D]").astype(float) + 0.5)
 
 
 def is_by_day(result: Result) -> bool:
@@ -84,7 +36,7 @@ def course(result: Result, name: str, quantity: str) -> Chart:
     sides = [table[f"{quantity}_{side}"].to_numpy() for side in ("measured", "estimated")]
     flags, period = table[f"{quantity}_flags"].to_numpy(), table["period"].to_numpy()
     kept, heat = usable(flags), quantity == "temp_module"
-    figure, axes = _framed(2.7)
+    figure, axes = framed(2.7)
     if is_by_day(result):
         x, day = np.unique(np.floor(x[kept]), return_inverse=True)
         below = np.bincount(day, period[kept]) if heat else 3.6e6
@@ -111,8 +63,8 @@ def course(result: Result, name: str, quantity: str) -> Chart:
         axes.plot(*line, color=colour, label=label, linewidth=0.9, marker=marker, alpha=0.9)
     if not heat:
         axes.set_ylim(0, 1.06 * axes.dataLim.y1)
-    _time_axis(axes, result, name)
-    _legend(figure)
+    time_axis(axes, result, name)
+    legend(figure)
     what = {"p_ac": "AC power", "p_dc": "DC power", "temp_module": "temperature"}[quantity]
     return chart(result, f"{what}-{name}", figure, f"{name}: {what}")
 
@@ -125,7 +77,7 @@ def scatter(result: Result, name: str, quantity: str) -> Chart:
         table[f"{quantity}_{s}"].to_numpy()[kept] for s in ("measured", "estimated")
     )
     unit, heat = tables.UNITS[quantity], quantity == "temp_module"
-    figure, (left, right) = _framed(2.5, 2)
+    figure, (left, right) = framed(2.5, 2)
     some = np.random.default_rng(0).permutation(len(measured))[:_MOST_DOTS]
     # One path of dots is a fraction of the size of as many markers.
     nudge = np.array([0, 1e-3 * np.ptp(measured) + 1e-6, np.nan])
@@ -187,14 +139,14 @@ def gain_against(result: Result, pair: PairSummary, what: str) -> Chart | None:
         look = {"linewidth": 0.7 if len(x) > 45 else 1.3} if what != "tilt" else look
         axes.plot(x, y, color=MODEL_COLOURS.get(model, ESTIMATED), label=model, **look)
     if what == "day":
-        _time_axis(axes, result, pair.array)
+        time_axis(axes, result, pair.array)
     else:
         axes.set_xlabel("local hour" if what == "hour" else "mirror tilt, degrees")
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         axes.set_xlim(
             x.min() - (1 if what == "hour" else 4), x.max() + (1 if what == "hour" else 4)
         )
-    _legend(figure, 5)
+    legend(figure, 5)
     return chart(result, f"gain-by-{what}-{pair.array}", figure, f"{pair.array}: gain by {what}")
 
 
@@ -224,14 +176,14 @@ def causes(result: Result, pair: PairSummary) -> Chart | None:
 def soiling(result: Result, name: str) -> Chart:
     days = {day: of for day, (_, of) in result.arrays[name].days.items() if of.energy_estimated}
     ratios = [(of.energy_measured or 0) / (of.energy_estimated or 1) for of in days.values()]
-    loss, (figure, axes) = result.soiling[name].loss, _framed(2.7)
-    axes.plot(_day_numbers(days), ratios, ".", color=MEASURED, markersize=3, label="day")
+    loss, (figure, axes) = result.soiling[name].loss, framed(2.7)
+    axes.plot(noons(days), ratios, ".", color=MEASURED, markersize=3, label="day")
     for number, spell in enumerate(result.soiling[name].spells):
         left = 1 - loss[(loss.index >= spell.first) & (loss.index <= spell.last)]
         level = (pd.Series(ratios, list(days)) / left).median()
         label = "" if number else "fitted line"
-        axes.plot(_day_numbers(left.index), level * left, color=ESTIMATED, label=label)
+        axes.plot(noons(left.index), level * left, color=ESTIMATED, label=label)
     axes.set_ylabel("measured / estimated")
-    _time_axis(axes, result, name)
-    _legend(figure)
+    time_axis(axes, result, name)
+    legend(figure)
     return chart(result, f"soiling-{name}", figure, f"{name}: soiling", result.soiling[name].text)
