@@ -43,8 +43,8 @@ def serve(station: Station, stop: Event, speed: float = 1.0) -> None:
         link.poll()
         fresh.set()
 
-    def take_stock() -> None:
-        station.take_stock()
+    def record_health() -> None:
+        station.record_health()
         fresh.set()
 
     scheduler = BackgroundScheduler(
@@ -54,9 +54,9 @@ def serve(station: Station, stop: Event, speed: float = 1.0) -> None:
     )
     for link in station.links:
         scheduler.add_job(poll, EverySlot(wall, speed, interval), [link], name=link.address)
-    scheduler.add_job(take_stock, EverySlot(wall, speed, interval, interval * 0.75))
+    scheduler.add_job(record_health, EverySlot(wall, speed, interval, interval * 0.75))
     sender = Thread(target=_feed_influx, args=(station, fresh, stop, speed), daemon=True)
-    station.take_stock()
+    station.record_health()
     scheduler.start()
     sender.start()
     notifier.ready()

@@ -72,7 +72,7 @@ class Station:
             self.uplink.close()
         self.recorder.close()
 
-    def take_stock(self) -> None:
+    def record_health(self) -> None:
         """Note the station's health for `status` and Grafana. Once an interval is enough."""
         now, interval = self.timekeeper.clock.time(), self.settings.station.interval
         self.recorder.note(
@@ -98,3 +98,5 @@ class Station:
             values["rejected"] = store.query("SELECT count(*) FROM rejected")[0][0]
         devices = [device.health(slot) for link in self.links for device in link.devices]
         self.uplink.offer([Point("station_health", {}, slot, values), *devices])
+
+    take_stock = record_health

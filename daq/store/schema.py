@@ -32,4 +32,10 @@ _VERSION_1 = (
     "CREATE TABLE journal (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, text TEXT NOT NULL)",
 )
 
-STEPS: tuple[tuple[str, ...], ...] = (_VERSION_1,)
+_VERSION_2 = (
+    # Each local day's sums, which validation reuses while `fingerprint` still matches.
+    """CREATE TABLE reduced_days (
+        day INTEGER PRIMARY KEY, fingerprint TEXT NOT NULL, tables BLOB NOT NULL)""",
+)
+
+STEPS: tuple[tuple[str, ...], ...] = (_VERSION_1, _VERSION_2)

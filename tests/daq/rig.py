@@ -94,7 +94,7 @@ class Rig:
             for link in self.station.links:
                 self.world.set(tick)
                 link.poll()
-            self.station.take_stock()
+            self.station.record_health()
             self._next = tick + 1 if self.clock.error % 60 else tick + 60
 
     def _connect(self, devices):
