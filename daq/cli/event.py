@@ -1,3 +1,5 @@
+"""`pvstation event`: the log of what was done to the plant."""
+
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,19 +13,40 @@ if TYPE_CHECKING:
     from daq.settings import Settings
     from validation.events import Event, Kind
 
-_LONGEST_NOTE = 500
-_CLOCK_SLACK = 300
-
 event = typer.Typer(
-    help="Log that a mirror was moved or removed, a panel cleaned, or a period is to be ignored.",
+    help="Log a treatment switched on or off, a mirror moved, a cleaning, or a period to ignore.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
 
-Array = Annotated[str, typer.Argument(help="The array whose mirror it is.")]
+Array = Annotated[str, typer.Argument(help="The array, as named in the settings.")]
 AnyArray = Annotated[str | None, typer.Argument(help="One array.  [default: all]")]
 At = Annotated[str | None, typer.Option("--at", help="When, in the plant's time.  [default: now]")]
 Note = Annotated[str, typer.Option("--note", help="Shown in reports and in Grafana.")]
+
+
+@event.command()
+def on(
+    array: Array,
+    tilt: Annotated[
+        float | None,
+        typer.Option(help="For a mirror: degrees above horizontal.  [default: its last tilt]"),
+    ] = None,
+    at: At = None,
+    note: Note = "",
+    config: Config = None,
+    json: Json = False,
+) -> None:
+    """A treatment was put in place: a mirror, cooling, a coating or any other."""
+    _log(config, "on", array, at, note, json, tilt)
+
+
+@event.command()
+def off(
+    array: Array, at: At = None, note: Note = "", config: Config = None, json: Json = False
+) -> None:
+    """A treatment was taken away. The gain compares treated with untreated time."""
+    _log(config, "off", array, at, note, json)
 
 
 @event.command()
@@ -36,16 +59,14 @@ def moved(
     json: Json = False,
 ) -> None:
     """A mirror was set to a tilt, or put back."""
-    if not 0 <= tilt <= 90:
-        raise InputError(f"--tilt {tilt:g}: give 0 to 90 degrees above horizontal")
-    _log(config, "moved", array, at, note, json, tilt=tilt)
+    _log(config, "moved", array, at, note, json, tilt)
 
 
 @event.command()
 def removed(
     array: Array, at: At = None, note: Note = "", config: Config = None, json: Json = False
 ) -> None:
-    """A mirror was taken away. The time without it shows the pair's own difference."""
+    """A mirror was taken away. For a mirror, this is the same as `off`."""
     _log(config, "removed", array, at, note, json)
 
 
@@ -57,7 +78,7 @@ def cleaned(
     config: Config = None,
     json: Json = False,
 ) -> None:
-    """Panels were cleaned."""
+    """Modules were cleaned."""
     _log(config, "cleaned", array, at, note, json)
 
 
@@ -73,6 +94,7 @@ def ignore(
     json: Json = False,
 ) -> None:
     """Leave a period out of all figures. Its readings stay in the store."""
+    from daq.analysis import events
     from validation.events import Event
 
     settings = settings_from(config)
@@ -80,7 +102,8 @@ def ignore(
     first, last = first or 0, last or int(time.time())
     if first >= last:
         raise InputError(f"--from {start} lies in the future; give --to as well")
-    _add(settings, Event("ignore", first, array, end=last, note=note), json)
+    entry = events.add(settings, Event("ignore", first, array, end=last, note=note))
+    _show(settings, "Logged", entry, json)
 
 
 @event.command("list")
@@ -106,15 +129,10 @@ def undo(
     json: Json = False,
 ) -> None:
     """Withdraw an entry that was wrong."""
-    from daq.store import event_log, open_store
+    from daq.analysis import events
 
     settings = settings_from(config)
-    with open_store(settings) as store:
-        found = [each for each in event_log.events(store) if each.id == name]
-        if not found:
-            raise InputError(f"no event has the id {name!r}; `pvstation event list` shows them")
-        event_log.undo(store, found[0])
-    _show(settings, "Withdrawn", found[0], json)
+    _show(settings, "Withdrawn", events.undo(settings, name), json)
 
 
 def _log(
@@ -126,30 +144,13 @@ def _log(
     json: bool,
     tilt: float | None = None,
 ) -> None:
+    from daq.analysis import events
     from daq.times import parse_time
     from validation.events import Event
 
-    settings, now = settings_from(config), int(time.time())
-    when = now if at is None else parse_time(at, settings.site.timezone, "--at")
-    if when > now + _CLOCK_SLACK:
-        raise InputError(f"--at {at} lies in the future; log it when it has been done")
-    _add(settings, Event(kind, when, array, tilt, note=note), json)
-
-
-def _add(settings: "Settings", entry: "Event", json: bool) -> None:
-    from daq.store import event_log, open_store
-
-    of_mirror = entry.kind in ("moved", "removed")
-    choices = [name for name, each in settings.arrays.items() if each.mirror or not of_mirror]
-    if entry.array is not None and entry.array not in choices:
-        raise InputError(
-            f"{entry.array!r} is not one of the arrays{' with a mirror' * of_mirror} in"
-            f" {settings.path}: {', '.join(choices) or '(none)'}"
-        )
-    if len(entry.note) > _LONGEST_NOTE or not entry.note.isprintable():
-        raise InputError(f"--note: give one line of at most {_LONGEST_NOTE} printable characters")
-    with open_store(settings, create=True) as store:
-        _show(settings, "Logged", event_log.add(store, entry), json)
+    settings = settings_from(config)
+    when = int(time.time()) if at is None else parse_time(at, settings.site.timezone, "--at")
+    _show(settings, "Logged", events.add(settings, Event(kind, when, array, tilt, note=note)), json)
 
 
 def _cells(settings: "Settings", entry: "Event") -> tuple[str, str, str]:
@@ -161,10 +162,10 @@ def _cells(settings: "Settings", entry: "Event") -> tuple[str, str, str]:
     return entry.id, " to ".join(times), entry.text
 
 
-def _show(settings: "Settings", deed: str, entry: "Event", json: bool) -> None:
+def _show(settings: "Settings", action: str, entry: "Event", json: bool) -> None:
     from daq.store import event_log
 
     if json:
         print_json(event_log.to_json(entry))
     else:
-        print("{} {}: {}, {}".format(deed, *_cells(settings, entry)))
+        print("{} {}: {}, {}".format(action, *_cells(settings, entry)))

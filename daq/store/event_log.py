@@ -1,9 +1,14 @@
-"""The store's log of events. It only grows: an entry is undone by a later one."""
+"""The store's event log. It only grows: an entry is undone by a later one.
+
+The same is true of its copy in InfluxDB, because InfluxDB 3 does not promise that a rewritten
+point replaces the old one. An undo is a second point with the event's time and tags, the extra tag
+`undo`, and `active = 0`. An event counts only if none of the points with its `id` is inactive.
+"""
 
 import json
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from typing import Any, cast
 
@@ -12,10 +17,12 @@ from daq.times import iso
 from validation.events import Event, Kind, in_order
 
 _UNDONE = "undone"
+WHOLE_PLANT = "(all)"
+"""The `array` tag of an event that names no array. InfluxDB 3 cannot match an absent tag."""
 
 
 def entries(store: Store, after: int = 0) -> list[tuple[Event, bool]]:
-    """Each event that was logged or undone since row `after`, and whether it still holds."""
+    """Each event that was logged or undone since row `after`, and whether it is still active."""
     rows = [(row, json.loads(body)) for row, body in store.query("SELECT id, body FROM events")]
     undone = {body["id"] for _, body in rows if body["kind"] == _UNDONE}
     touched = {body["id"] for row, body in rows if row > after}
@@ -27,7 +34,8 @@ def entries(store: Store, after: int = 0) -> list[tuple[Event, bool]]:
 
 
 def events(store: Store) -> tuple[Event, ...]:
-    return in_order(event for event, holds in entries(store) if holds)
+    """The events that have not been undone, in time order."""
+    return in_order(event for event, active in entries(store) if active)
 
 
 def last_row(store: Store) -> int:
@@ -46,7 +54,7 @@ def copy_rows(store: Store, log: Sequence[tuple[int, str]]) -> None:
 
 
 def add(store: Store, event: Event) -> Event:
-    """Log an event, and give it back with its `id`."""
+    """Log an event, and return it with its `id`."""
     # Not the row's number, which changes when one store is imported into another.
     event = replace(event, id=secrets.token_hex(4), logged=round(time.time(), 3))
     _append(store, asdict(event))
@@ -74,19 +82,33 @@ def to_json(event: Event) -> dict[str, Any]:
     return asdict(event) | times | {"logged": iso(event.logged)}
 
 
-def _point(event: Event, holds: bool) -> Point:
-    tags = {"id": event.id, "kind": event.kind} | ({"array": event.array} if event.array else {})
-    values = {"active": holds, "logged": event.logged, "tilt": event.tilt, "end": event.end}
+def _point(event: Event, active: bool) -> Point:
+    tags = {"id": event.id, "kind": event.kind, "array": event.array or WHOLE_PLANT}
+    if not active:
+        tags["undo"] = "true"
+    values = {"active": active, "logged": event.logged, "tilt": event.tilt, "end": event.end}
     numbers = {name: float(value) for name, value in values.items() if value is not None}
     return Point("event", tags, event.time, numbers, {"text": event.text, "note": event.note})
 
 
+def from_points(points: Iterable[Point]) -> tuple[Event, ...]:
+    """The active events, in time order, from InfluxDB's `event` points in any order.
+
+    Points of earlier releases are read too. Those have no `array` tag for the whole plant, and
+    record an undo by rewriting the event's own point with `active = 0`.
+    """
+    points = list(points)
+    undone = {point.tags["id"] for point in points if not point.values["active"]}
+    active = {point.tags["id"]: point for point in points if point.tags["id"] not in undone}
+    return in_order(map(from_point, active.values()))
+
+
 def from_point(point: Point) -> Event:
-    end = point.values.get("end")
+    end, array = point.values.get("end"), point.tags.get("array")
     return Event(
         cast(Kind, point.tags["kind"]),
         point.time,
-        point.tags.get("array"),
+        None if array == WHOLE_PLANT else array or None,
         point.values.get("tilt"),
         None if end is None else int(end),
         point.texts.get("note", ""),
