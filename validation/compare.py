@@ -110,7 +110,7 @@ def compare(experiment: Experiment, tables: Mapping[str, pd.DataFrame]) -> Compa
     whole = join(
         experiment, (day for each in months for day in compare_each(experiment, tables, each))
     )
-    return whole.between(times.min(), times.max() + cell_seconds(experiment))
+    return whole.between(times.min(), times.max() + step_seconds(experiment))
 
 
 def average_onto(values: pd.Series, table: pd.DataFrame) -> pd.Series:
@@ -124,8 +124,11 @@ def average_onto(values: pd.Series, table: pd.DataFrame) -> pd.Series:
     return pd.Series((total[last] - total[first]) / np.where(number, number, np.nan), table.index)
 
 
-def cell_seconds(experiment: Experiment) -> int:
+def step_seconds(experiment: Experiment) -> int:
     return max(experiment.interval, 60)
+
+
+cell_seconds = step_seconds
 
 
 def compare_each(
@@ -148,14 +151,14 @@ def compare_each(
 
 class _Day:
     def __init__(self, experiment: Experiment, logs: Mapping[str, Log], day: date) -> None:
-        self._experiment, step = experiment, cell_seconds(experiment)
+        self._experiment, step = experiment, step_seconds(experiment)
         self._start, self._end = experiment.bounds(day)
         begins = -((CONTEXT - self._start) // step) * step
         grid = Grid(begins, step, (self._end - 1 - begins) // step)
         self._instruments = Instruments(experiment, logs, grid, (CONTEXT - WARM_UP) // step)
         self._grid = self._instruments.recent
         self.weather = Weather(experiment, self._instruments)
-        self._detail = np.repeat(self.weather.intervals.periods, self.weather.intervals.cells)
+        self._detail = np.repeat(self.weather.intervals.periods, self.weather.intervals.steps)
 
     def compared(self, estimates: Estimates) -> Comparison:
         plant, self._cells = self._experiment, estimates

@@ -1,8 +1,9 @@
 """When measurement and model disagree: where, and the likely cause."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,10 @@ import pandas as pd
 from model.values import Values, take
 from validation import gain, intervals
 from validation.compare import Comparison
+from validation.concerns import Concern, worst_first
+from validation.experiment import Experiment
 from validation.pair_summary import PairSummary, with_mirror
+from validation.quality.clock import ClockOffset
 from validation.quality.flags import MEANINGS, usable
 from validation.summary import ArraySummary
 from validation.wall_clock import local_seconds
@@ -22,11 +26,29 @@ _NOTABLE_BIAS = 10.0
 _NOTABLE_LOSS = 0.1
 
 
+__all__ = ["Concern", "Diagnosis", "concerns", "diagnose", "reduce_day"]
+
+
 @dataclass(frozen=True)
-class Concern:
-    kind: str
-    text: str
-    array: str | None = None
+class Diagnosis:
+    concerns: Sequence[Concern] = ()
+    """The worst comes first."""
+    suspect_days: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    ignore_commands: Sequence[str] = ()
+    shade: Mapping[str, Any] = field(default_factory=dict)
+
+
+def reduce_day(day: Comparison) -> dict[str, pd.DataFrame]:
+    return {}
+
+
+def diagnose(
+    experiment: Experiment,
+    tables: Mapping[str, pd.DataFrame],
+    arrays: Mapping[str, ArraySummary],
+    clock_offsets: Sequence[ClockOffset] = (),
+) -> Diagnosis:
+    return Diagnosis(worst_first(_arrays(arrays)), dict.fromkeys(arrays, ()))
 
 
 def concerns(
@@ -123,7 +145,7 @@ def _light_against_power(comparison: Comparison) -> Iterator[Concern]:
 
 def _arrays(arrays: Mapping[str, ArraySummary]) -> Iterator[Concern]:
     for name, array in arrays.items():
-        score = array.scores["p_ac"]
+        score = array.scores[getattr(array, "quantity", "p_ac")]
         bias = score.with_clipping.mbe_percent
         if bias is not None and abs(bias) > _NOTABLE_BIAS:
             text = (

@@ -12,13 +12,13 @@ from validation.experiment import Experiment
 from validation.meters import POWERS, Meter
 from validation.quality import screening
 from validation.quality.flags import Flag, Flags, flag_where
-from validation.quality.grid import Channel, Grid, Log, Whole
+from validation.quality.grid import Channel, Grid, IntArray, Log
 
 _AIR_HOLDS = 900
 """Seconds for which the last reading of the air stands in for a missing or bad one."""
 
 
-def time_index(seconds: Whole) -> pd.DatetimeIndex:
+def time_index(seconds: IntArray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="time")
 
 

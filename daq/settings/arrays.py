@@ -9,7 +9,7 @@ from model.plant import Array, Description
 from validation.meters import POWERS, Meter, Sensor
 
 _SENSORS = ("temp_module", "poa_global")
-_NEVER_COPIED = {"like", "device", *POWERS, "temp_module", "reference", "calibration"}
+_NEVER_COPIED = {"like", "device", *POWERS, "temp_module", "reference", "power_scale"}
 _PLANE = ("surface_tilt", "surface_azimuth", "mounting")
 
 
@@ -137,7 +137,7 @@ def with_likes_resolved(arrays: Any) -> Any:
     """The `[arrays]` tables, each completed from the array that its `like` names.
 
     Nested tables are merged key by key, and `KEY = false` leaves a copied setting out. Meters,
-    the reference and the calibration belong to one array and are not copied. The irradiance
+    the reference and `power_scale` belong to one array and are not copied. The irradiance
     sensor is copied only to an array in the same plane.
     """
     if not isinstance(arrays, dict):

@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from model.limits import SOLAR_CONSTANT_MAX
 from model.values import Values
 from validation.quality.flags import Mask
-from validation.quality.grid import Channel, Whole
+from validation.quality.grid import Channel, IntArray
 
 _STEADY_WITNESS = 0.15
 
@@ -24,7 +24,7 @@ def impossible_light(name: str, values: Values, solar_zenith: Values) -> Mask:
     return np.asarray((values > limits[name]) | (values < least))
 
 
-def _spread_in(values: Values, firsts: Whole) -> Values:
+def _spread_in(values: Values, firsts: IntArray) -> Values:
     return np.asarray(np.fmax.reduceat(values, firsts) - np.fmin.reduceat(values, firsts))
 
 

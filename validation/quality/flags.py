@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Flags = NDArray[np.int32]
 Mask = NDArray[np.bool]
+STALE_MARKS = ("stale", "sensors_silent")
+"""The marks by which a driver says that a reading holds old values."""
 
 
 class Flag(IntFlag):

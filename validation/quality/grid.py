@@ -16,16 +16,16 @@ from numpy.typing import NDArray
 
 from model.values import Values, unix_seconds
 from validation.meters import voltage_and_current
-from validation.quality.flags import Flag, Flags, Mask, flag_where
+from validation.quality.flags import STALE_MARKS, Flag, Flags, Mask, flag_where
 
 HOUR = 3600
-Whole = NDArray[np.int64]
+IntArray = NDArray[np.int64]
+Whole = IntArray
 
 _LEAST_COVERED = 0.8
 _LONGEST_MEAN = 3 * HOUR
 _MARKS = {
-    "stale": Flag.stale,
-    "sensors_silent": Flag.stale,
+    **dict.fromkeys(STALE_MARKS, Flag.stale),
     "retimed": Flag.unsynchronised,
 }
 _POWER_MARKS = _MARKS | {
@@ -108,7 +108,7 @@ class Grid:
     size: int
 
     @cached_property
-    def times(self) -> Whole:
+    def times(self) -> IntArray:
         return self.start + self.step * np.arange(1, self.size + 1)
 
     def since(self, cell: int) -> "Grid":
@@ -136,10 +136,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Intervals:
-    firsts: Whole
-    cells: Whole
-    times: Whole
-    periods: Whole
+    firsts: IntArray
+    steps: IntArray
+    times: IntArray
+    periods: IntArray
 
     def mean(self, values: Values, among: Mask | None = None, *, or_all: bool = False) -> Values:
         """Of the cells `among`, or if too few and `or_all`, of all. Too few values give NaN."""
@@ -151,7 +151,11 @@ class Intervals:
         known = np.isfinite(values) if among is None else among & np.isfinite(values)
         count = np.add.reduceat(known, self.firsts)
         total = np.add.reduceat(np.where(known, values, 0), self.firsts)
-        return np.where(count >= _LEAST_COVERED * self.cells, total / np.maximum(count, 1), np.nan)
+        return np.where(count >= _LEAST_COVERED * self.steps, total / np.maximum(count, 1), np.nan)
+
+    @property
+    def cells(self) -> IntArray:
+        return self.steps
 
     def any(self, flags: Flags) -> Flags:
         return np.bitwise_or.reduceat(flags, self.firsts)
@@ -186,7 +190,7 @@ class Log:
             self._columns[name] = logged_values(self._table, name)
         return self._columns[name]
 
-    def _flags(self, name: str, rows: Whole, step: int, power: bool) -> Flags:
+    def _flags(self, name: str, rows: IntArray, step: int, power: bool) -> Flags:
         factors = None if name in self._table else voltage_and_current(name)
         bits = [_flags_of_marks(text, (name, *(factors or ())), power) for text in self._marks]
         late = flag_where(np.abs(self._lag[rows]) > step, Flag.unsynchronised)
