@@ -1,7 +1,8 @@
 """Estimates, flags and metrics in and out of the store. All of them can be recomputed."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import json
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from daq.store.database import Store
 from daq.store.readings import FOREVER
@@ -12,6 +13,23 @@ _UPSERT = """
     REPLACE INTO derived (series, time, layout, numbers) SELECT :series, :time, :layout, :numbers
     WHERE NOT EXISTS (SELECT 1 FROM derived
         WHERE series = :series AND time = :time AND layout = :layout AND numbers = :numbers)"""
+
+_WITHDRAWN = {"names": ["usable"], "texts": {}}
+
+
+class Rows(NamedTuple):
+    """Points of one series that have the same fields."""
+
+    names: list[str]
+    texts: dict[str, str]
+    numbers: dict[int, str]
+    """For each time, the values of `names` as `records.pack` writes them."""
+
+
+class Series(NamedTuple):
+    measurement: str
+    tags: dict[str, str]
+    groups: list[Rows]
 
 
 def put(store: Store, points: Iterable[Point]) -> None:
@@ -36,6 +54,42 @@ def put(store: Store, points: Iterable[Point]) -> None:
     ]
     with store.transaction() as db:
         db.executemany(_UPSERT, rows)
+
+
+def replace_range(
+    store: Store, measurements: Collection[str], start: int, end: int, series: Iterable[Series]
+) -> None:
+    """Make `series` the only points of these measurements with start <= time < end.
+
+    A point that has not changed is left alone, so that it is not forwarded again. InfluxDB cannot
+    be told to forget a point, so one that no longer exists is kept with `usable = 0`.
+    """
+    with store.transaction() as db:
+        groups: dict[int, list[Rows]] = {label: [] for label in _series_of(store, measurements)}
+        groups |= {
+            store.label_id(_series(each.measurement, each.tags)): each.groups for each in series
+        }
+        for label, rows in groups.items():
+            held = db.execute(
+                "SELECT time, layout, numbers FROM derived"
+                " WHERE series = ? AND time >= ? AND time < ?",
+                [label, start, end],
+            )
+            old = {time: (layout, numbers) for time, layout, numbers in held}
+            new = dict.fromkeys(old, (store.label_id(_WITHDRAWN), "0")) if old else {}
+            for names, texts, numbers in rows:
+                layout = store.label_id({"names": names, "texts": texts})
+                new.update((time, (layout, text)) for time, text in numbers.items())
+            db.executemany(
+                "REPLACE INTO derived (series, time, layout, numbers) VALUES (?, ?, ?, ?)",
+                [(label, time, *row) for time, row in sorted(new.items()) if old.get(time) != row],
+            )
+
+
+def _series_of(store: Store, measurements: Collection[str]) -> list[int]:
+    """The label of every series that these measurements have ever had."""
+    rows = store.query("""SELECT id, body FROM labels WHERE body GLOB '{"measurement":*'""")
+    return [label for label, body in rows if json.loads(body)["measurement"] in measurements]
 
 
 def between(
