@@ -4,7 +4,7 @@ from typing import Literal
 
 from daq.store.database import Store
 
-Stream = Literal["readings", "derived"]
+Stream = Literal["readings", "derived", "set_aside"]
 
 
 def cursor_entry(store: Store, stream: Stream, cursor: int) -> tuple[str, object]:
@@ -18,5 +18,6 @@ def saved_cursor(store: Store, stream: Stream) -> int:
 
 
 def backlog(store: Store, stream: Stream) -> int:
-    rows = store.query(f"SELECT count(*) FROM {stream} WHERE id > ?", [saved_cursor(store, stream)])
-    return int(rows[0][0])
+    """The rows that wait. Counting them would be slow, so a replaced row counts twice."""
+    ((newest,),) = store.query(f"SELECT coalesce(max(id), 0) FROM {stream}")
+    return max(int(newest) - saved_cursor(store, stream), 0)

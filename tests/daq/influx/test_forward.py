@@ -1,74 +1,21 @@
 import json
-import threading
 import time
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
 
 from daq.acquire.recorder import Recorder
 from daq.acquire.uplink import LAST_RETRY, Uplink
-from daq.influx import reading
-from daq.influx.client import Client, InfluxError
-from daq.influx.forward import Forwarder, resend
-from daq.store import Point, Record, cursors, derived, open_store, readings
+from daq.influx import health, reading
+from daq.influx.client import Client, InfluxError, SetupError
+from daq.influx.forward import BATCH, Forwarder, resend
+from daq.store import Point, Record, derived, open_store, readings
 from daq.store.tables import device_table
-from tests.daq.rig import NOON, write_plant
+from tests.daq.influx.rig import SECRET, drain, minutes, plant, scripted, waiting_and_rejected
+from tests.daq.rig import NOON
 from tests.servers import Influxd, VictoriaMetrics, free_port, wait_for
 
 HOSTILE = 'east, "roof"=1 #\'; DROP MEASUREMENT reading'
-SECRET = "s3cret-t0ken"
-
-
-def minutes(count, start=NOON):
-    return [Record("a", start + 60 * n, {"p_ac": n}) for n in range(count)]
-
-
-def plant(folder, influxdb, records=(), **station):
-    (folder / "token").write_text(SECRET + "\r\n")
-    settings = write_plant(folder, {}, station, influxdb=influxdb)
-    with open_store(settings, create=True) as store:
-        readings.add(store, records)
-    return settings
-
-
-def drain(settings, stream="readings"):
-    with Forwarder(settings, stream) as forwarder:
-        return forwarder.drain()
-
-
-def waiting_and_rejected(settings):
-    with open_store(settings) as store:
-        return cursors.backlog(store, "readings"), store.query("SELECT * FROM rejected")
-
-
-@contextmanager
-def scripted(answer):
-    """A stand-in for replies that no server here can be made to give."""
-    requests = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
-            requests.append((self.path, self.headers["Authorization"], body))
-            status, text, *headers = answer(body)
-            self.send_response(status)
-            for header in headers:
-                self.send_header(*header)
-            self.end_headers()
-            self.wfile.write(text.encode())
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            url = f"http://127.0.0.1:{server.server_port}"
-            yield {"url": url, "bucket": "pv", "org": "lab", "token_file": "token"}, requests
-        finally:
-            server.shutdown()
 
 
 def test_readings_come_back_as_they_are_in_the_store_whatever_their_names(tmp_path, influxd):
@@ -200,6 +147,11 @@ def test_a_server_that_refuses_whole_batches_still_gets_the_good_lines(tmp_path,
         ((401, f"bad token {SECRET}"), [LAST_RETRY] * 2),
         ((400, "Client sent an HTTP request to an HTTPS server."), [5, 10]),
         ((200, "<html>Log in to the campus network</html>"), [5, 10]),
+        ((200, '{"status":"ok"}'), [5, 10]),
+        ((200, "OK"), [5, 10]),
+        ((200, ""), [5, 10]),
+        ((202, "\ufeff<html>Queued</html>"), [5, 10]),
+        ((422, "Adding a new database would exceed limit of 5 databases"), [LAST_RETRY] * 2),
         ((302, "", ("Location", "/login")), [5, 10]),
     ],
 )
@@ -228,3 +180,79 @@ def test_a_cursor_is_not_carried_into_a_new_store(tmp_path, influxd):
         with open_store(settings) as store:
             store.put(*saved.popitem())
         assert forwarder.drain() == 2
+
+
+@pytest.mark.parametrize(
+    ("reply", "advice"),
+    [
+        ((422, "Adding a new database would exceed limit of 5 databases"), "make room"),
+        ((400, "partial write: max-series-per-database limit exceeded dropped=3"), "that limit"),
+        ((400, "invalid character in database name: must be ASCII"), "letters.*influxdb.bucket"),
+        ((422, "a reason that nobody has seen yet"), "refuses every point"),
+        ((404, '{"code":"not found","message":"organization name \\"-\\" not found"}'), r"\.org"),
+        ((404, '{"code":"not found","message":"bucket \\"pv\\" not found"}'), "create 'pv'"),
+    ],
+)
+def test_a_refusal_of_everything_waits_for_a_person(tmp_path, reply, advice):
+    with scripted(lambda _: reply) as (v2, requests), pytest.raises(SetupError, match=advice):
+        drain(settings := plant(tmp_path, v2, minutes(64)))
+    assert waiting_and_rejected(settings) == (64, [])
+    assert len(requests) <= 8
+
+
+def test_a_full_server_disk_names_the_service_to_restart_and_the_one_to_leave(tmp_path):
+    full = (500, '{"error":"engine: error writing WAL entry: no space left on device"}')
+    advice = "restart influxdb.*Do not restart pvstation-acquire"
+    with scripted(lambda _: full) as (v2, _), pytest.raises(InfluxError, match=advice):
+        drain(plant(tmp_path, v2, minutes(1)))
+
+
+@pytest.mark.parametrize("accepted", [f"Token {SECRET}", f"Token ana:{SECRET}"])
+def test_a_bucket_with_a_user_suits_version_2_and_version_1_8(tmp_path, accepted):
+    def answer(_):
+        return (204, "") if requests[-1][1] == accepted else (401, "unauthorized")
+
+    with scripted(answer) as (v2, requests):
+        assert drain(plant(tmp_path, v2 | {"user": "ana"}, minutes(BATCH + 1))) == BATCH + 1
+    assert [each[1] for each in requests[-2:]] == [accepted] * 2
+
+
+def test_a_new_rejection_is_a_problem_for_a_day_or_until_it_is_settled(tmp_path):
+    bad = ["=0.0,period"]
+    with scripted(lambda body: (422, "no") if bad[0] in body else (204, "")) as (v2, _):
+        settings = plant(tmp_path, v2, minutes(2))
+        assert drain(settings) == 1
+        with open_store(settings) as store:
+            when = store.get(health.REJECTION_KEY)["time"]
+            (problem,) = health.problems(settings, store, when + 86399)
+            assert "export --influxdb" in problem
+            assert health.problems(settings, store, when + 86401) == []
+            bad[0] = "nothing"
+            shares = []
+            assert resend(settings, progress=shares.append) == (2, 0)
+            assert shares == [1 / 3]
+            assert health.problems(settings, store, when) == []
+
+
+def test_health_points_outlast_a_failed_write(tmp_path):
+    replies = [(500, "oops")]
+    with scripted(lambda _: replies.pop() if replies else (204, "")) as (v2, requests):
+        settings = plant(tmp_path, v2)
+        uplink = Uplink(settings, recorder := Recorder(settings))
+        for minute in (0, 1):
+            uplink.offer([Point("station_health", {}, 60 * minute, {"store_ok": 1})])
+            uplink.send()
+        assert uplink.send() == 0
+        uplink.close()
+        recorder.close()
+    assert [len(body.splitlines()) for *_, body in requests] == [1, 2]
+
+
+def test_each_value_of_a_daily_figure_is_also_a_new_point(tmp_path, influxd):
+    settings = plant(tmp_path, database := influxd.new_database())
+    with open_store(settings) as store:
+        for rmse in (9.0, 4.0):
+            derived.put(store, [Point("metric", {"array": "a"}, NOON, {"rmse": rmse})])
+            assert drain(settings, "derived") == 1
+    rows = influxd.rows(database["database"], "SELECT rmse FROM metric_revision")
+    assert [(row["time"], row["rmse"]) for row in rows] == [(NOON, 9), (NOON, 4)]
