@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint promises wheel-check
+.PHONY: machine-test demo test lint promises wheel-check
 
 demo: $(VENV)/has-pvstation
 	$(BIN)/pvstation demo --out demo
@@ -35,3 +35,7 @@ $(VENV)/has-pvstation: pyproject.toml | $(BIN)/pip
 $(VENV)/has-dev-tools: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/has-pvstation
+
+# Boots a virtual machine and runs the installed services in it. It is not part of CI.
+machine-test: $(VENV)/has-pvstation
+	$(BIN)/python -m tests.machine

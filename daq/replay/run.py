@@ -34,7 +34,7 @@ def play(
     tracer: Callable[[str], Trace | None] = lambda _: None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Played:
-    """Poll every slot into the settings' store, flat out or at `speed` times real time."""
+    """Poll every slot into the settings' store, as fast as possible or at `speed` times real time."""
     clock = VirtualClock(slots[0])
     lines: list[Line] = []
 
@@ -61,7 +61,7 @@ def play(
                     for each in link.devices
                 )
             clock.set(slot)
-            station.take_stock()
+            station.record_health()
             due = speed or done % _SLOTS_PER_SEND == 0 or done == len(slots)
             if station.uplink and due and station.uplink.send():
                 raise StationError(f"the replay stopped: {station.uplink.problem}")

@@ -49,6 +49,7 @@ def sandbox(
             "origin": origin,
             "store": STORE,
             "clock": "trusted",
+            "live_validation": False,
             "weather": settings.weather_devices,
         }
     )

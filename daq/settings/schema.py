@@ -5,12 +5,19 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, PrivateAttr, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    field_validator,
+)
 from pydantic import model_validator as check
 
 from daq.errors import InputError
 from daq.resources import shipped
-from daq.settings.arrays import ArraySettings
+from daq.settings.arrays import ArraySettings, with_likes_resolved
 from daq.settings.files import FileSettings
 from daq.settings.influx import InfluxSettings
 from daq.settings.web import WebSettings
@@ -43,6 +50,7 @@ class StationSettings(Description):
     clock: Literal["auto", "ntp", "trusted"] = "auto"
     origin: Origin = "measured"
     weather: tuple[str, ...] | None = None
+    live_validation: bool = Field(True, description="false for a station that only logs")
 
     @field_validator("interval")
     @classmethod
@@ -72,7 +80,9 @@ class Settings(Description):
     site: Site
     models: Models = Models()
     devices: dict[Name, DeviceSettings] = Field(default_factory=dict)
-    arrays: dict[Name, ArraySettings] = Field(default_factory=dict)
+    arrays: Annotated[dict[Name, ArraySettings], BeforeValidator(with_likes_resolved)] = Field(
+        default_factory=dict
+    )
     influxdb: InfluxSettings | None = None
     validation: ValidationOptions = ValidationOptions()
     files: FileSettings = FileSettings()
@@ -87,10 +97,8 @@ class Settings(Description):
         for name, array in self.arrays.items():
             others = [other for other in self.arrays if other != name]
             _must_be_in(others, array.reference, f"arrays.{name}.reference")
-            _must_be_in(self.devices, array.device, f"arrays.{name}.device")
-            for quantity in ("temp_module", "poa_global"):
-                if sensor := self.sensor(name, quantity):
-                    _must_be_in(self.devices, sensor[0], f"arrays.{name}.{quantity}")
+            for problem in array.problems(self.devices):
+                raise ValueError(f"arrays.{name}.{problem}")
         return self
 
     def at(self, path: Path) -> Self:
