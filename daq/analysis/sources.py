@@ -9,13 +9,16 @@ import pandas as pd
 
 from daq.errors import InputError
 from daq.settings import Settings
-from daq.store import Store, event_log, open_store, readings, tables
-from validation.events import Event, in_order
+from daq.store import Store, event_log, open_store, readings, reduced_days, tables
+from validation.events import Event
 
 
 @dataclass(frozen=True)
 class Source:
+    """A plant's record. All times are Unix seconds."""
+
     origin: str
+    """`measured`, `replayed` or `simulated`."""
     span: tuple[int, int] | None
     """The times of the first and the last reading."""
     events: tuple[Event, ...]
@@ -24,18 +27,17 @@ class Source:
     first_from: Callable[[int], int | None]
     """The time of the first reading at or after a time."""
     store: Store | None = None
+    """None if the record is read from InfluxDB."""
 
 
 def from_store(store: Store) -> Source:
-    def first_from(time: int) -> int | None:
-        first: int | None = store.query("SELECT min(time) FROM readings WHERE time >= ?", [time])[
-            0
-        ][0]
-        return first
-
-    table = partial(tables.device_table, store)
     return Source(
-        store.origin, readings.span(store), event_log.events(store), table, first_from, store
+        store.origin,
+        readings.span(store),
+        event_log.events(store),
+        partial(tables.device_table, store),
+        partial(reduced_days.first_reading_from, store),
+        store,
     )
 
 
@@ -63,7 +65,7 @@ def _from_influxdb(settings: Settings) -> Iterator[Source]:
             return int(found[0]["values"][0][0]) if found else None
 
         points = reading.points(client, plant, "event")
-        events = in_order(event_log.from_point(each) for each in points if each.values["active"])
+        events = event_log.from_points(points)
         table = partial(reading.device_table, client, plant)
         yield Source(origins[0], reading.span(client, plant), events, table, first_from)
 
