@@ -1,14 +1,19 @@
-"""Clock and time-zone errors, from the sun and from passing cloud.
+"""Finds wrong clocks and time zones, from the sun and from passing clouds.
 
-Cloud, shade, facing and outages can only shorten the lit part of a day. So light or power while
-the sun is down proves a wrong clock, whatever the weather. Smaller errors between two devices
-show as a lag between the clouds that they see.
+Two tests are made on each day. Clouds, shade, orientation and outages can only shorten the time
+in which a device sees light, so clear irradiance or power while the sun is down points to a wrong
+clock. Smaller offsets show as a delay between the clouds that two devices see.
+
+One day of one device proves little: a meter can show a small power at dusk, and a correlation
+can be chance. An offset is reported only if several days or devices agree on it, and not for a
+device that sees the clouds at the same time as one whose clock is right.
+
+All times in this module are in minutes.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -19,18 +24,41 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from model.plant import Site
 from model.values import Values, unix_seconds
 
-_DAY = 1440.0  # minutes, like every time here
-_LIT = 0.01  # share of full scale
+SUN = ""
+"""In the column `against`: the device was compared with the sun."""
+
+_DAY = 1440.0
+_LIT = 0.01  # share of full scale from which a device sees light
 _TWILIGHT = np.radians(-2.0)  # no sky gives 10 W/m² with the sun lower than this
-_USUAL_SLACK, _MOST_SLACK = 50.0, 180.0  # by which the lit part falls short of the day
-_LEAST_BY_SUN, _SUSPECT = 15.0, 25.0  # less than the first is a long twilight, not a clock
+# Shares of full scale while the sun is down. At dusk, real DC meters read just over 0.01.
+_CLEAR_LIGHT, _BRIGHT_LIGHT = 0.025, 0.1
+_PROOFS_NEEDED = 3  # days of one device, or of several; a bright night is proof enough alone
+# By how much the lit time usually falls short of the day, and at most if dawn and dusk were seen.
+_USUAL_SHORTFALL, _LARGEST_SHORTFALL = 50.0, 180.0
+_SMALLEST_BY_SUN = 15.0  # less is a long twilight
+_TOLERANCE = 20.0  # within which two estimates from the sun agree
 _LONGEST_LAG, _SHORTEST_LAG, _COARSEST_STEP = 150.0, 3.0, 15.0
-_FEWEST_CLOUD_EDGES, _LEAST_CORRELATION = 20, 0.6
-_COLUMNS = ["day", "device", "against", "minutes", "proven", "whole"]
+_FEWEST_CLOUD_EDGES, _LEAST_CORRELATION, _CLOSE_CORRELATION = 20, 0.6, 0.8
+
+
+class _Estimate(NamedTuple):
+    """What one day says of the offset of one device's clock."""
+
+    minutes: float
+    low: float
+    high: float
+    """The offsets that the day allows."""
+    proofs: int
+    """How strongly it rules out an offset of 0; see `_PROOFS_NEEDED`."""
+    precise: bool = True
+    """False if dawn or dusk was not seen, so that `minutes` is only the least offset."""
+
+
+EVIDENCE_COLUMNS = ["date", "device", "against", *_Estimate._fields]
 
 
 class Signal(NamedTuple):
-    """A device's light or power as it was logged, night included."""
+    """A device's irradiance or power as it was logged, night included."""
 
     values: pd.Series
     full_scale: float  # 1000 for W/m², or an array's rating
@@ -65,7 +93,8 @@ class ClockOffset:
 def clock_evidence(signals: Mapping[str, Signal], site: Site) -> pd.DataFrame:
     """What each local day says of each device's clock. Tables of several calls may be joined.
 
-    Each signal is held against the sun, and against the first, which should be the light sensor.
+    Each signal is compared with the sun, and with the first signal, which should be an irradiance
+    sensor. `date` is the day's ordinal number.
     """
     by_device = {device: _by_day(signal, site) for device, signal in signals.items()}
     first = next(iter(signals), "")
@@ -73,32 +102,109 @@ def clock_evidence(signals: Mapping[str, Signal], site: Site) -> pd.DataFrame:
     for device, days in by_device.items():
         for day, samples in days.items():
             if found := _against_sun(samples, signals[device].period / 60, day, site):
-                rows.append((day, device, "", *found))
-            if device != first and day in by_device[first]:
-                lag = _lag(samples, by_device[first][day])
-                if lag is not None:
-                    rows.append((day, device, first, lag, lag != 0, True))
-    return pd.DataFrame(rows, columns=_COLUMNS)
+                rows.append((day.toordinal(), device, SUN, *found))
+            other = by_device[first].get(day) if device != first else None
+            if other is not None and (found := _cloud_lag(samples, other)):
+                rows.append((day.toordinal(), device, first, *found))
+    return pd.DataFrame(rows, columns=EVIDENCE_COLUMNS)
 
 
 def clock_offsets(evidence: pd.DataFrame) -> list[ClockOffset]:
-    """The errors that the evidence proves, earliest first; none if the clocks are right."""
-    found = [
-        offset
-        for _, days in evidence.sort_values("day").groupby(["device", "against"])
-        for offset in _spells(days)
+    """The offsets that the evidence proves, earliest first; none if the clocks are right."""
+    candidates = [
+        candidate
+        for _, days in evidence.sort_values("date").groupby(["device", "against"])
+        for candidate in _candidates(days)
     ]
-    by_sun = [offset for offset in found if offset.against is None]
-    merged: list[ClockOffset] = []
-    for offset in sorted(found, key=lambda offset: offset.first):
-        pair = {*offset.devices, offset.against}
-        if offset.against and any(
-            _overlap(offset, other) and other.devices[0] in pair for other in by_sun
-        ):
+    proven = [
+        offset
+        for offset, _ in candidates
+        if sum(proofs for other, proofs in candidates if _supports(other, offset)) >= _PROOFS_NEEDED
+    ]
+    by_sun = _merged([offset for offset in proven if offset.against is None])
+    by_sun = [found for each in by_sun if (found := _with_shared_clocks(each, evidence))]
+    by_cloud = [
+        offset
+        for offset in proven
+        if offset.against is not None
+        and not any(
+            _overlap(offset, other) and {*offset.devices, offset.against} & set(other.devices)
+            for other in by_sun
+        )
+    ]
+    return sorted(by_sun + _merged(by_cloud), key=lambda offset: offset.first)
+
+
+def _candidates(days: pd.DataFrame) -> Iterator[tuple[ClockOffset, int]]:
+    """Each stretch of days that one offset fits better than none, with its number of proofs."""
+    device, against = days["device"].iloc[0], days["against"].iloc[0]
+    dates, minutes, low, high, proofs, precise = (
+        days[column].to_numpy(float) for column in ("date", *_Estimate._fields)
+    )
+    unexplained = proofs > 0
+    while unexplained.any():
+        # The middle estimate of those that point the same way as the first.
+        seed = np.flatnonzero(unexplained)[0]
+        alike = unexplained & (low <= high[seed]) & (high >= low[seed])
+        alike &= np.sign(minutes) == np.sign(minutes[seed])
+        best = alike & (precise > 0) if (alike & (precise > 0)).any() else alike
+        offset = float(np.median(minutes[best]))
+        margin = 0 if against else _TOLERANCE / 2
+        fits = alike | ((low - margin <= offset) & (offset <= high + margin))
+        # One odd day does not end a stretch; two in a row do.
+        ends = ~fits & (np.append(~fits[1:], True) | np.append(True, ~fits[:-1]))
+        stretch = fits & (np.cumsum(ends) == np.cumsum(ends)[seed])
+        closer = np.abs(minutes - offset) < np.abs(minutes)
+        first, last = _best_run(np.where(closer & (precise > 0) | alike, 1, -precise) * stretch)
+        inside = stretch & (dates >= dates[first]) & (dates <= dates[last])
+        counted, unexplained = inside & alike, unexplained & ~inside
+        if not counted.any():
+            unexplained[seed] = False
             continue
+        if (inside & (precise > 0)).any():
+            offset = float(np.median(minutes[inside & (precise > 0)]))
+        if against or abs(offset) >= _SMALLEST_BY_SUN:
+            rounded = round(offset) if against else _rounded(offset)
+            span = (date.fromordinal(int(dates[each])) for each in (first, last))
+            found = ClockOffset((device,), against or None, rounded, *span)
+            yield found, int(proofs[counted].sum())
+
+
+def _best_run(votes: Values) -> tuple[int, int]:
+    """The first and last index of the shortest run with the largest sum."""
+    totals = np.append(0, np.cumsum(votes))
+    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    return end - int(np.argmin(totals[end::-1])), end - 1
+
+
+def _rounded(minutes: float) -> int:
+    hours = 60 * round(minutes / 60)
+    return hours if hours and abs(minutes - hours) < _TOLERANCE else 5 * round(minutes / 5)
+
+
+def _overlap(one: ClockOffset, other: ClockOffset) -> bool:
+    return one.first <= other.last and other.first <= one.last
+
+
+def _supports(other: ClockOffset, offset: ClockOffset) -> bool:
+    """Whether two candidates are the same offset, seen by the same or by another test."""
+    minutes = other.minutes
+    if (other.against is None) != (offset.against is None):
+        if other.against in offset.devices or offset.against in other.devices:
+            minutes = -minutes
+        elif other.devices != offset.devices:
+            return False
+    both_by_cloud = other.against is not None and offset.against is not None
+    tolerance = _SHORTEST_LAG if both_by_cloud else _TOLERANCE
+    return _overlap(other, offset) and abs(minutes - offset.minutes) <= tolerance
+
+
+def _merged(offsets: list[ClockOffset]) -> list[ClockOffset]:
+    """One finding for all the devices that have the same offset at the same time."""
+    merged: list[ClockOffset] = []
+    for offset in sorted(offsets, key=lambda offset: offset.first):
         for place, other in enumerate(merged):
-            alike = (other.against, other.minutes) == (offset.against, offset.minutes)
-            if alike and _overlap(offset, other):
+            if other.against == offset.against and _supports(other, offset):
                 devices = tuple(sorted({*other.devices, *offset.devices}))
                 merged[place] = replace(other, devices=devices, last=max(other.last, offset.last))
                 break
@@ -107,33 +213,24 @@ def clock_offsets(evidence: pd.DataFrame) -> list[ClockOffset]:
     return merged
 
 
-def _overlap(one: ClockOffset, other: ClockOffset) -> bool:
-    return one.first <= other.last and other.first <= one.last
-
-
-def _spells(days: pd.DataFrame) -> Iterator[ClockOffset]:
-    """Runs of days that lean the same way, if one of them is proof."""
-    device, against = days["device"].iloc[0], days["against"].iloc[0]
-    if days["whole"].any():
-        days = days[days["whole"].astype(bool)]
-
-    def leaning(row: tuple[date, float, bool]) -> float:
-        return float(np.sign(row[1])) if row[2] or abs(row[1]) >= _SUSPECT else 0.0
-
-    for _, run in groupby(zip(days["day"], days["minutes"], days["proven"], strict=True), leaning):
-        dates, estimates, proven = zip(*run, strict=True)
-        if any(proven):
-            minutes = float(np.median(estimates))
-            hours = 60 * round(minutes / 60)
-            if not against:
-                if abs(minutes) < _LEAST_BY_SUN:
-                    continue
-                minutes = hours if hours and abs(minutes - hours) < 20 else 5 * round(minutes / 5)
-            yield ClockOffset((device,), against or None, round(minutes), dates[0], dates[-1])
+def _with_shared_clocks(offset: ClockOffset, evidence: pd.DataFrame) -> ClockOffset | None:
+    """Devices that see the clouds at the same time share a clock: all are wrong, or none is."""
+    days = evidence[evidence["date"].between(offset.first.toordinal(), offset.last.toordinal())]
+    lags, by_sun = days[days["against"] != SUN], days[days["against"] == SUN]
+    in_step = (lags["minutes"] == 0).groupby(lags["device"]).mean()
+    together = {*in_step.index[in_step > 0.5], *lags["against"]}
+    others = by_sun[by_sun["device"].isin(together - set(offset.devices))]
+    others = others[others["precise"].astype(bool)]
+    if not together & set(offset.devices) or others.empty:
+        return offset
+    if abs(others["minutes"].median() - offset.minutes) < abs(others["minutes"].median()):
+        return replace(offset, devices=tuple(sorted({*offset.devices, *together})))
+    rest = tuple(device for device in offset.devices if device not in together)
+    return replace(offset, devices=rest) if rest else None
 
 
 def _by_day(signal: Signal, site: Site) -> dict[date, Values]:
-    """For each local day: minutes since 1970 at the middle of each reading, and its share."""
+    """For each local day: the time at the middle of each reading, and its share of full scale."""
     values = signal.values[np.isfinite(signal.values.to_numpy(float))]
     if values.empty:
         return {}
@@ -144,10 +241,8 @@ def _by_day(signal: Signal, site: Site) -> dict[date, Values]:
     return dict(zip(days.tolist(), np.split(samples, starts[1:], axis=1), strict=True))
 
 
-def _against_sun(
-    samples: Values, period: float, day: date, site: Site
-) -> tuple[float, bool, bool] | None:
-    """The likeliest offset, whether 0 is impossible, and whether dawn and dusk were both seen."""
+def _against_sun(samples: Values, period: float, day: date, site: Site) -> _Estimate | None:
+    """The offset from the times at which the device first and last saw light."""
     minutes, shares = samples
     if len(minutes) > 3 and np.median(np.diff(minutes)) <= 2:
         shares = minimum_filter1d(shares, 3)  # a spike is not daylight
@@ -157,25 +252,31 @@ def _against_sun(
         np.cos(latitude) * np.cos(declination)
     )
     noon = _DAY / 2 - 4 * site.longitude - solarposition.equation_of_time_spencer71(day_of_year)
-    lit = np.sort((minutes[shares > _LIT] - noon) % _DAY)
+    after_noon = (minutes - noon) % _DAY
+    lit = np.sort(after_noon[shares > _LIT])
     if len(lit) < 4 or abs(cos_half_day) > 0.9:
         return None
-    # On the dial of a day, so that an error of many hours does not cut the daylight in two.
+    # On a circle of 24 hours, so that an offset of many hours does not cut the daylight in two.
     gaps = np.diff(lit, append=lit[0] + _DAY)
     length = _DAY - gaps.max()
-    middle = (lit[gaps.argmax()] - length / 2 + _DAY / 2) % _DAY - _DAY / 2
-    slack = 8 * np.degrees(np.arccos(cos_half_day)) - length + period
-    if slack < 0:
-        return None  # longer than the day: a stuck or offset sensor, or a battery
-    proven = bool(abs(middle) > slack / 2)
-    if slack - period <= _MOST_SLACK:
-        return float(middle), proven, True
-    least = float(middle - np.sign(middle) * (slack - _USUAL_SLACK) / 2)
-    return (least, True, False) if proven else None
+    middle = float((lit[gaps.argmax()] - length / 2 + _DAY / 2) % _DAY - _DAY / 2)
+    day_length = 8 * np.degrees(np.arccos(cos_half_day)) + period
+    shortfall = float(day_length - length)
+    if shortfall < 0:
+        return None  # lit for longer than the day: a stuck or offset sensor, or a battery
+    dark = np.sort(shares[np.minimum(after_noon, _DAY - after_noon) > day_length / 2])[::-1]
+    proofs = int(len(dark) > 0 and dark[0] > _CLEAR_LIGHT)
+    if len(dark) > 1 and dark[1] > _BRIGHT_LIGHT:
+        proofs = _PROOFS_NEEDED
+    low, high = middle - shortfall / 2, middle + shortfall / 2
+    if shortfall - period <= _LARGEST_SHORTFALL:
+        return _Estimate(middle, low, high, proofs)
+    least = float(middle - np.sign(middle) * (shortfall - _USUAL_SHORTFALL) / 2)
+    return _Estimate(least, low, high, proofs, precise=False) if proofs else None
 
 
-def _lag(samples: Values, reference: Values) -> float | None:
-    """Minutes by which cloud comes later than in the reference; None without enough cloud."""
+def _cloud_lag(samples: Values, reference: Values) -> _Estimate | None:
+    """By how much the clouds come later than in the reference; None without enough cloud."""
     start, end = max(samples[0, 0], reference[0, 0]), min(samples[0, -1], reference[0, -1])
     if min(samples.shape[1], reference.shape[1]) < _FEWEST_CLOUD_EDGES:
         return None
@@ -188,7 +289,7 @@ def _lag(samples: Values, reference: Values) -> float | None:
         change -= uniform_filter1d(change, 15)  # the sun's own course
         if np.count_nonzero(np.abs(change) > _LIT) < _FEWEST_CLOUD_EDGES:
             return None
-        # The root keeps one large step, such as an outage, from deciding alone.
+        # The square root keeps one large step, such as an outage, from deciding alone.
         change = np.sign(change) * np.sqrt(np.abs(change))
         edges.append(change / np.linalg.norm(change))
     reach = int(_LONGEST_LAG / step)
@@ -198,4 +299,6 @@ def _lag(samples: Values, reference: Values) -> float | None:
         return None
     lag = (best - reach) * step
     clear = abs(lag) >= max(_SHORTEST_LAG, 2 * step) and correlation[reach] < correlation[best] / 2
-    return lag if clear else 0.0
+    lag = lag if clear else 0.0
+    proofs = 1 if correlation[best] < _CLOSE_CORRELATION else 2
+    return _Estimate(lag, lag - step, lag + step, proofs if clear else 0)
