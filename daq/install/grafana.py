@@ -34,7 +34,7 @@ def add(plan: Plan, machine: Machine, settings: Settings) -> None:
         database=database,
         user=server.user or ("pvstation" if secret and server.database else None),
         secret=secret,
-        interval=settings.station.interval,
+        interval=_panel_interval(settings.station.interval),
     )
     plan.write(machine.file(_DATASOURCE), datasource, 0o640 if machine.live else 0o600)
     if machine.live:
@@ -75,6 +75,11 @@ def restart(plan: Plan, machine: Machine) -> None:
     if _is_present(machine):
         remedy = "Find the cause in `journalctl -u grafana-server`"
         plan.run("systemctl", "try-restart", "grafana-server.service", remedy=remedy)
+
+
+def _panel_interval(seconds: int) -> int:
+    """Grafana cuts 90 s down to one minute, which would draw gaps. So it is rounded up."""
+    return seconds if seconds < 60 else -(-seconds // 60) * 60
 
 
 def _is_present(machine: Machine) -> bool:

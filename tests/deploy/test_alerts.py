@@ -1,13 +1,15 @@
 """Each alert against a real InfluxDB, while a simulated station has a bad day."""
 
 import pytest
+import yaml
 
 from daq.cli import main
 from tests.daq.rig import NOON, Rig, write_plant
 from tests.deploy.grafana import Datasource, rules
 
 FOR_EVER = "DURATION INF REPLICATION 1"
-QUIET = {"station": set(), "inverter": set(), "weather": set()}
+UNHEALTHY = {"health": {None}}
+QUIET = {"station": set(), "health": set(), "inverter": set(), "weather": set()}
 
 
 @pytest.fixture
@@ -16,7 +18,9 @@ def watched(tmp_path, influxd):
     server = influxd.new_database()
     influxd.rows("", f"CREATE RETENTION POLICY years ON {server['database']} {FOR_EVER}")
     server["database"] += "/years"
-    settings = write_plant(tmp_path, station={"plant": "O'Neil's \"roof\""}, influxdb=server)
+    settings = write_plant(
+        tmp_path, station={"plant": "O'Neil's \"roof\"", "live_validation": False}, influxdb=server
+    )
     assert main(["install", "--config", str(settings.path), "--root", str(tmp_path / "root")]) == 0
     source, installed = Datasource(tmp_path / "root", influxd), rules(tmp_path / "root")
     assert not any(rule["isPaused"] for rule in installed.values())
@@ -51,7 +55,7 @@ def test_an_inverter_that_stays_silent_by_day_is_named(watched):
         assert after(rig, 5) == QUIET
         rig.off = {"micro-2"}
         assert after(rig, 20) == QUIET
-        assert after(rig, 15) == QUIET | {"inverter": {"micro-2"}}
+        assert after(rig, 15) == QUIET | UNHEALTHY | {"inverter": {"micro-2"}}
         rig.off = set()
         assert after(rig, 2) == QUIET
 
@@ -64,3 +68,11 @@ def test_at_night_only_the_weather_station_is_missed(watched):
         rig.off.add("weather")
         assert after(rig, 10) == QUIET
         assert after(rig, 8) == QUIET | {"weather": {"weather"}}
+
+
+@pytest.mark.parametrize(("seconds", "drawn"), [(30, "30s"), (60, "60s"), (90, "120s")])
+def test_the_panels_interval_is_one_that_grafana_does_not_cut(tmp_path, seconds, drawn):
+    settings = write_plant(tmp_path, station={"interval": seconds})
+    assert main(["install", "--config", str(settings.path), "--root", str(tmp_path / "root")]) == 0
+    text = (tmp_path / "root/etc/grafana/provisioning/datasources/pvstation.yaml").read_text()
+    assert yaml.safe_load(text)["datasources"][0]["jsonData"]["timeInterval"] == drawn

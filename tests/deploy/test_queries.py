@@ -97,7 +97,7 @@ def test_a_panel_has_values_for_its_plant_alone_and_none_in_a_gap(replayed, name
 def test_variables_events_and_the_origin_band(replayed, name):
     board = replayed.boards[name]
     plants, arrays = (
-        {row["value"] for row in replayed.ask(variable["query"])}
+        {row["distinct"] for row in replayed.ask(variable["query"])}
         for variable in board["templating"]["list"]
     )
     assert plants == {f"{PLANT}-simulated"}
@@ -107,12 +107,23 @@ def test_variables_events_and_the_origin_band(replayed, name):
     texts = [
         row[events["textColumn"]] for row in replayed.ask(events["query"], array=["pilot-open"])
     ]
-    assert re.findall("everywhere|hose|ladder|wrong", " ".join(texts)) == ["everywhere", "hose"]
+    assert sorted(re.findall("everywhere|hose|ladder|wrong", " ".join(texts))) == [
+        "everywhere",
+        "hose",
+    ]
+    marks = replayed.ask(events["query"], array=["pilot-open"])
+    assert sorted((row["time"], row[events["titleColumn"]]) for row in marks) == [
+        (FIRST + 1800, "cleaned"),
+        (FIRST + 2400, "cleaned"),
+    ]
 
     band = board["panels"][0]
     (row,) = replayed.ask(band["targets"][0]["query"])
     looks = {each["matcher"]["options"]: each for each in band["fieldConfig"]["overrides"]}
-    assert "SIMULATED" in looks[row["origin"]]["properties"][0]["value"]
+    (mapping,) = (each["options"] for each in looks[row["origin"]]["properties"][0]["value"])
+    assert mapping["from"] <= row["last"] <= mapping["to"]
+    assert "SIMULATED" in mapping["result"]["text"]
+    assert band["options"]["textMode"] == "value"  # a name is not drawn without data
 
 
 def test_the_figures_are_those_of_the_store(replayed):
@@ -128,7 +139,7 @@ def test_the_figures_are_those_of_the_store(replayed):
     assert shown("plant", "AC power")["micro-1"] == power[-1]
     counted = shown("plant", "Energy in the time shown")["micro-1"]
     assert counted == pytest.approx(sum(power[:-15]) / 60, rel=0.02)
-    assert shown("model", "AC power error", interval=86400, end=LAST)[None] == pytest.approx(
+    assert shown("model", "Power error", interval=86400, end=LAST)[None] == pytest.approx(
         metric.values["mbe"], abs=0.01
     )
     assert shown("model", "Uncorrected gain in the time shown")[None] == pytest.approx(
@@ -136,9 +147,33 @@ def test_the_figures_are_those_of_the_store(replayed):
     )
 
 
+def test_a_recomputed_day_is_drawn_once_with_its_last_value(replayed):
+    (query,) = replayed.queries["model", "Daily bias of power"]
+    rows = [row for row in replayed.ask(query, array=["pilot-mirror"]) if row["quantity"] == "p_ac"]
+    with open_store(load_settings(replayed.folder / "replay/station.toml")) as store:
+        (metric,) = derived.between(store, "metric", {"array": "pilot-mirror", "quantity": "p_ac"})
+    assert [(row["time"], row["mbe_percent"]) for row in rows] == [
+        (MIDNIGHT, metric.values["mbe_percent"])
+    ]
+
+
+def test_every_query_has_a_range_that_influxdb_3_accepts(replayed):
+    for board in replayed.boards.values():
+        assert board["time"]["from"] in ("now/d", "now-24h", "now-2d")
+        for variable in board["templating"]["list"]:
+            assert ("$timeFilter" in variable["query"], variable["refresh"]) == (True, 2)
+    assert all("$timeFilter" in query for each in replayed.queries.values() for query in each)
+
+
+def test_no_panel_is_green_without_data(replayed):
+    for panel in replayed.boards["health"]["panels"]:
+        steps = panel["fieldConfig"]["defaults"].get("thresholds", {}).get("steps", [])
+        assert "green" not in [step["color"] for step in steps[:1]], panel["title"]
+
+
 def test_each_alert_has_values_and_is_quiet_until_the_replay_ends(replayed):
     installed = rules(replayed.folder / "root")
-    assert len(installed) == 3
+    assert len(installed) == 4
     for rule in installed.values():
         assert replayed.ask(rule["data"][0]["model"]["query"], FIRST, LAST)
         assert replayed.source.firing(rule, LAST) == set()

@@ -46,10 +46,16 @@ groups:
     "The station sends nothing, or cannot store its readings. Run pvstation status on it.",
     'SELECT max("store_ok") FROM "station_health" WHERE ' ~ this_plant ~ ' AND $timeFilter',
     600, below=1, no_data="Alerting") -}}
+{{ rule(
+    "health", "station needs attention",
+    "The station has a problem with a device, its clock, its estimates or InfluxDB. The dashboard"
+        ~ " Station health and pvstation status give the cause and the remedy.",
+    'SELECT max("healthy") FROM "station_health" WHERE ' ~ this_plant ~ ' AND $timeFilter',
+    1800, below=1) -}}
 {% if inverters %}
 {{ rule(
     "inverter", "inverter silent in daylight",
-    "{{ $labels.device }} is silent, asleep or at fault although the sun is up.",
+    "{{ $labels.device }} is silent, asleep, at fault or measures nothing, although the sun is up.",
     'SELECT min("silent_in_daylight") FROM "device_health" WHERE ' ~ this_plant
         ~ ' AND ' ~ inverters ~ ' AND $timeFilter GROUP BY "device"',
     1800, above=0) -}}
@@ -57,8 +63,8 @@ groups:
 {% if weather %}
 {{ rule(
     "weather", "weather station silent",
-    "{{ $labels.device }} does not answer, so the model has no weather from it.",
-    'SELECT max("up") FROM "device_health" WHERE ' ~ this_plant
+    "{{ $labels.device }} does not answer or measures nothing, so the model has no weather from it.",
+    'SELECT max("measuring") FROM "device_health" WHERE ' ~ this_plant
         ~ ' AND ' ~ weather ~ ' AND $timeFilter GROUP BY "device"',
     900, below=1) -}}
 {% endif %}
