@@ -11,7 +11,7 @@ import numpy as np
 
 from model import chain
 from model.studies.angles import TILTS, sweep
-from model.studies.year import year_of
+from model.studies.year import reduce_year
 from tests.model.studies import skies
 
 TARGETS = {"sanchez": 15, "optical": 15, "cells": 60}
@@ -27,7 +27,7 @@ def main():
     for mirror in options.model or TARGETS:
         models = skies.models(mirror)
         began, cpu = time.perf_counter(), time.process_time()
-        year = year_of(weather, skies.SITE, array, models)
+        year = reduce_year(weather, skies.SITE, array, models)
         swept = sweep(year, array, models)
         seconds, cpu = time.perf_counter() - began, time.process_time() - cpu
         print(

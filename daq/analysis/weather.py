@@ -1,105 +1,81 @@
-"""Weather for `study` and `estimate`: from files, the station's store, or a clear sky."""
+"""Loads the weather for `estimate` and `study`: from files, from the store, or for a clear sky.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+The result has a row for each reading of the irradiance. The other quantities are brought to those
+rows by the gap policy in `validation.quality.gaps`, which `validate` follows too.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from daq.analysis.sources import from_store
 from daq.errors import InputError
 from daq.files.job import UNNAMED
 from daq.files.reading import Contents, read_file
 from daq.settings import Settings
 from daq.settings.files import FileSettings
-from daq.store import event_log, open_store, readings
-from daq.store.tables import device_table
+from daq.store import open_store, readings
 from daq.times import iso
 from model import chain, sky
 from model.plant import Site
-from model.studies.search import Progress, part_of, unwatched
-from model.values import unix_seconds
+from model.studies.search import Progress, no_progress, part_of
+from model.values import Values, unix_seconds
+from validation.quality.flags import STALE_MARKS
+from validation.quality.merging import merged
+from validation.studies import ORIGINS, Assumption, WeatherRecord
 
-YEAR = 2019  # of a clear sky, and of a typical year whose months come from several
-MILD = {"temp_air": 20.0, "wind_speed": 2.0}  # °C and m/s, where nothing says otherwise
+YEAR = 2019
+"""The year of a clear sky, and the year to which the months of a typical year are moved."""
+DEFAULT_AIR = {"temp_air": 20.0, "wind_speed": 2.0}  # °C and m/s
+CLEAR_SKY_STEP = 600  # s
 MOST_CLEAR_ROWS = 3_000_000
 _READ_AT_ONCE = 30 * 86400
-_LABELS = {
-    "clear_sky": "CLEAR SKY, not real weather",
-    "simulated": "SIMULATED weather",
-    "replayed": "REPLAYED weather",
-    "typical": "A typical year",
-    "file": "Weather",
-    "measured": "Measured weather",
-}
-_ORIGINS = list(_LABELS)  # the least real first
 
 
 @dataclass(frozen=True)
-class Weather:
-    table: pd.DataFrame
-    """What `model.chain.sky` takes: rising UTC times, each once. Gaps are left as they are.
+class WeatherChoice:
+    """Which weather to load: the files, or a clear sky, or else the store."""
 
-    The model multiplies `ghi` by `site.ghi_scale`, so light that no sensor of the plant measured
-    (a clear sky, a typical year) is divided by it here.
-    """
-    origin: str
-    """clear_sky, simulated, replayed, typical, measured, or file if a file does not say."""
-    source: str
-    notes: Sequence[str] = ()
-    """For standard error: what was read, skipped or assumed."""
-
-    @property
-    def label(self) -> str:
-        """One line that goes with every result."""
-        return f"{_LABELS[self.origin]}: {self.source}"
-
-    def summary(self) -> dict[str, object]:
-        """The same for JSON."""
-        first, last = (iso(self.table.index[end].timestamp()) for end in (0, -1))
-        return {
-            "origin": self.origin,
-            "label": self.label,
-            "first": first,
-            "last": last,
-            "rows": len(self.table),
-        }
+    files: Sequence[Path] = ()
+    options: FileSettings | None = None
+    """How to read the files. The default is the settings' `[files]`."""
+    clear_sky: bool = False
+    start: int | None = None
+    end: int | None = None
+    """Unix seconds, for start <= time < end."""
+    step: int = CLEAR_SKY_STEP
+    """Seconds between the rows of a clear sky."""
 
 
-def get_weather(
-    settings: Settings,
-    files: Sequence[Path] = (),
-    options: FileSettings | None = None,
-    *,
-    clear_sky: bool = False,
-    start: int | None = None,
-    end: int | None = None,
-    step: int = 600,
-    progress: Progress = unwatched,
-) -> Weather:
-    """The files, or a clear sky every `step` seconds, or else the store; start <= time < end."""
-    if clear_sky and files:
+def load_weather(
+    settings: Settings, choice: WeatherChoice, progress: Progress = no_progress
+) -> WeatherRecord:
+    """The chosen weather. Raises `InputError` if it has no irradiance."""
+    if choice.clear_sky and choice.files:
         raise InputError("give either a weather file or --clear-sky, not both")
-    if clear_sky:
-        return clear_weather(settings.site, start, end, step)
-    first, last = start or -readings.FOREVER, end or readings.FOREVER
-    if files:
-        weather = _from_files(settings, files, options or settings.files, first, last, progress)
+    if choice.clear_sky:
+        return clear_weather(settings.site, choice.start, choice.end, choice.step)
+    start, end = choice.start or -readings.FOREVER, choice.end or readings.FOREVER
+    if choice.files:
+        weather = _from_files(settings, choice, start, end, progress)
     else:
-        weather = _from_store(settings, first, last, progress)
-    if not _has_light(weather.table):
-        within = " between --from and --to" if start or end else ""
+        weather = _from_store(settings, start, end, progress)
+    if not _has_irradiance(weather.table):
+        within = " between --from and --to" if choice.start or choice.end else ""
         raise InputError(
-            f"{weather.source}: has no ghi{within}; name a weather file that has"
-            " (--column ghi=HEADING says where), or use --clear-sky"
+            f"{weather.source}: has no ghi{within}; name a weather file that has it"
+            " (--column ghi=HEADING names its column), or use --clear-sky"
         )
     return weather
 
 
 def clear_weather(
-    site: Site, start: int | None = None, end: int | None = None, step: int = 600
-) -> Weather:
+    site: Site, start: int | None = None, end: int | None = None, step: int = CLEAR_SKY_STEP
+) -> WeatherRecord:
     """Spot samples of a cloudless sky: a year from `start` or up to `end` unless both are given."""
     if start is None and end is None:
         start = int(pd.Timestamp(f"{YEAR}-01-01", tz=site.timezone).timestamp())
@@ -114,90 +90,104 @@ def clear_weather(
     stamps = np.arange(seconds.start, seconds.stop, step).astype("datetime64[s]")
     times = pd.DatetimeIndex(stamps, tz="UTC", name="time")
     ghi = sky.clear_ghi(times, site) / site.ghi_scale
-    table = pd.DataFrame({"ghi": ghi, **MILD, "period": 0}, times)
-    air = f"air at {MILD['temp_air']:g} °C, wind {MILD['wind_speed']:g} m/s"
-    return Weather(table, "clear_sky", f"Ineichen's model, {air}")
+    table = pd.DataFrame({"ghi": ghi, **DEFAULT_AIR, "period": 0, "duration": float(step)}, times)
+    air = f"air at {DEFAULT_AIR['temp_air']:g} °C, wind {DEFAULT_AIR['wind_speed']:g} m/s"
+    return WeatherRecord(table, "clear_sky", f"Ineichen's model, {air}")
+
+
+def with_assumed(
+    weather: WeatherRecord, settings: Settings, values: Mapping[str, float]
+) -> WeatherRecord:
+    """The weather with constants in its gaps: `values`, then `validation.assumed_wind_speed`."""
+    if (wind := settings.validation.assumed_wind_speed) is not None:
+        values = {"wind_speed": wind, **values}
+    table, assumed = weather.table, dict(weather.assumed)
+    for name in DEFAULT_AIR:
+        column = table[name] if name in table else pd.Series(np.nan, table.index)
+        if name in values and column.hasnans:
+            assumed[name] = Assumption(values[name], int(column.isna().sum()))
+            column = column.fillna(values[name])
+        table = table.assign(**{name: column})
+    return replace(weather, table=table, assumed=assumed)
 
 
 def _from_files(
-    settings: Settings,
-    files: Sequence[Path],
-    options: FileSettings,
-    start: int,
-    end: int,
-    progress: Progress,
-) -> Weather:
-    tables, notes, origins = [], [], []
+    settings: Settings, choice: WeatherChoice, start: int, end: int, progress: Progress
+) -> WeatherRecord:
+    files, options, scale = choice.files, choice.options or settings.files, settings.site.ghi_scale
+    tables, notes, origins, own_sensor = [], [], [], False
     for done, path in enumerate(files):
         advance = part_of(progress, done / len(files), (done + 1) / len(files))
         contents = read_file(path, options, site=settings.site, year=YEAR, progress=advance)
-        typical = contents.format.endswith(" year")
+        typical = published = contents.format.endswith(" year")
         for table in _weather_tables(contents, settings):
-            if typical and "ghi" in table:
-                table = table.assign(ghi=table["ghi"] / settings.site.ghi_scale)
-            tables.append(table[_between(table, start, end)])
+            if published and "ghi" in table:
+                table = table.assign(ghi=table["ghi"] / scale)
+            tables.append(table[_between(unix_seconds(table.index), start, end)])
         notes += contents.notes
         origins.append(contents.origin or ("typical" if typical else "file"))
-    if settings.site.ghi_scale != 1 and set(origins) != {"typical"}:
-        notes.append("took the file's ghi for the station's own, and applied site.ghi_scale")
+        own_sensor |= not published
+    if scale != 1 and own_sensor:
+        notes.append("took the file's ghi to be from the station's sensor; applied site.ghi_scale")
     names = ", ".join(Path(path).name for path in files[:3])
     more = f" and {len(files) - 3} more" if len(files) > 3 else ""
-    return Weather(_combined(tables), min(origins, key=_ORIGINS.index), names + more, notes)
+    return WeatherRecord(merged(tables), min(origins, key=ORIGINS.index), names + more, notes)
 
 
 def _weather_tables(contents: Contents, settings: Settings) -> list[pd.DataFrame]:
     if contents.estimates:
         raise InputError(f"{contents.path}: holds estimates, not weather; export the readings")
     if contents.boots:
-        raise InputError(f"{contents.path}: its times were never settled; import it with --shift")
+        raise InputError(
+            f"{contents.path}: was logged while the clock was not set; import it with --shift"
+        )
     tables = contents.tables
     known = [tables[name] for name in (*settings.weather_devices, UNNAMED) if name in tables]
-    return known or [table for table in tables.values() if _has_light(table)]
+    return [_usable(each) for each in known or filter(_has_irradiance, tables.values())]
 
 
-def _from_store(settings: Settings, start: int, end: int, progress: Progress) -> Weather:
+def _from_store(settings: Settings, start: int, end: int, progress: Progress) -> WeatherRecord:
     remedy = "name a weather file, or use --clear-sky"
     if not settings.store_path.exists():
         raise InputError(f"this station has stored no weather yet; {remedy}")
     if not settings.weather_devices:
         raise InputError(f"{settings.path}: no device gives weather; set station.weather, {remedy}")
-    tables = []
+    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in settings.weather_devices}
     with open_store(settings) as store:
-        oldest, newest = readings.span(store) or (0, -1)
+        source = from_store(store)
+        oldest, newest = source.span or (0, -1)
         start, end = max(start, oldest), min(end, newest + 1)
         for first in range(start, end, _READ_AT_ONCE):
             last = min(first + _READ_AT_ONCE, end)
-            parts = [device_table(store, name, first, last) for name in settings.weather_devices]
-            tables.append(_combined(parts).drop(columns="poa_global", errors="ignore"))
+            for name, tables in parts.items():
+                # In the store, poa_global belongs to an array and not to the weather.
+                table = _usable(source.table(name, first, last))
+                tables.append(table.drop(columns="poa_global", errors="ignore"))
             progress((last - start) / (end - start))
-        table, notes = _combined(tables), []
-        for event in event_log.events(store):
-            if event.kind == "ignore" and event.array is None:
-                ignored = _between(table, event.time, event.end or readings.FOREVER)
-                notes += [f"left out an ignored period from {iso(event.time)}"] * int(ignored.any())
-                table = table[~ignored]
-        return Weather(table, store.origin, settings.store_path.name, notes)
+    table = merged([pd.concat(tables) for tables in parts.values() if tables])
+    notes = []
+    for event in source.events:
+        if event.kind == "ignore" and event.array is None:
+            middles = unix_seconds(table.index) - table["period"].to_numpy(float) / 2
+            ignored = _between(middles, event.time, event.end or readings.FOREVER)
+            notes += [f"left out an ignored period from {iso(event.time)}"] * int(ignored.any())
+            table = table[~ignored]
+    return WeatherRecord(table, source.origin, settings.store_path.name, notes)
 
 
-def _between(table: pd.DataFrame, start: int, end: int) -> NDArray[np.bool]:
-    seconds = unix_seconds(table.index)
+def _usable(table: pd.DataFrame) -> pd.DataFrame:
+    """The weather columns, without the readings that their device marked as stale."""
+    if "marks" in table:
+        texts = table["marks"].dropna().unique()
+        stale = [text for text in texts if set(text.split()) & set(STALE_MARKS)]
+        table = table[~table["marks"].isin(stale)]
+    return table.filter(chain.WEATHER)
+
+
+def _between(seconds: Values, start: int, end: int) -> NDArray[np.bool]:
     return (seconds >= start) & (seconds < end)
 
 
-def _has_light(table: pd.DataFrame) -> bool:
+def _has_irradiance(table: pd.DataFrame) -> bool:
     present = {name for name in table if table[name].notna().any()}
     return bool(present & {"ghi", "poa_global"}) or {"dni", "dhi"} <= present
-
-
-def _combined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """One row for each time. Of each quantity, the first table that has it counts."""
-    parts = [table.filter(chain.WEATHER) for table in tables if len(table)]
-    if not parts:
-        return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))
-    table = pd.concat(parts).sort_index(kind="stable")
-    if table.index.is_unique:
-        return table
-    # A row's period is that of its light, since it places the sun.
-    lit = table.filter(["ghi", "dni", "poa_global"]).notna().any(axis=1)
-    table = table.assign(period=table["period"].where(lit)).groupby(level=0).first()
-    return table.fillna({"period": 0})

@@ -1,6 +1,10 @@
-"""What a yield is worth. Money is in any one currency; cash falls at the end of each year."""
+"""Cash flow, net present value (NPV), internal rate of return (IRR) and payback time.
 
-from typing import Literal, NamedTuple, Self
+Money is in any one currency. Each year's cash flow is counted at the end of that year.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -44,9 +48,10 @@ class Finance(Description):
         return self
 
 
-class Appraisal(NamedTuple):
+@dataclass(frozen=True)
+class Appraisal:
     cash_flow: Values
-    """The owner's, from year 0."""
+    """The owner's cash flow in each year, from year 0."""
     npv: float
     irr: float | None
     """None if no rate makes the NPV 0."""
@@ -80,13 +85,14 @@ def cash_flow(energy: float, investment: float, finance: Finance) -> Values:
 
 
 def present_value(rate: float, cash: Values) -> float:
+    """The NPV of yearly cash flows from year 0 on, at a discount rate given as a fraction."""
     return float(cash @ (1 + rate) ** -np.arange(len(cash), dtype=float))
 
 
 def internal_rate(cash: Values) -> float | None:
-    """The highest rate at which the cash stops being worth having."""
-    worth = np.array([present_value(rate, cash) > 0 for rate in _RATES])
-    ends = np.flatnonzero(worth[:-1] & ~worth[1:])
+    """The IRR: the highest discount rate at which the NPV falls to 0, or None if there is none."""
+    positive = np.array([present_value(rate, cash) > 0 for rate in _RATES])
+    ends = np.flatnonzero(positive[:-1] & ~positive[1:])
     if not ends.size:
         return None
     return float(brentq(present_value, _RATES[ends[-1]], _RATES[ends[-1] + 1], (cash,)))
@@ -106,9 +112,9 @@ def appraise(energy: float, investment: float, finance: Finance) -> Appraisal:
 
 
 def break_even(energy: float, investment: float, npv: float, finance: Finance) -> float | None:
-    """What may be spent on top of `investment` for `energy` Wh to be worth `npv`.
+    """The extra investment at which a first year of `energy` Wh gives an NPV of `npv`.
 
-    None if it is worth less even for nothing more.
+    The result is None if the NPV is lower even without an extra investment.
     """
 
     def surplus(extra: float) -> float:

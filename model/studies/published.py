@@ -3,18 +3,24 @@
 They are for the three rows of the `main-array` example, on that roof's weather of 2016 to 2019.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
-from model.plant import Array, Models
-from model.studies.angles import Quantity
-from model.studies.economics import Finance
-from model.studies.search import varied
-from model.studies.year import Year
+from model.plant import Array, MirrorModel, Models
+from model.studies.angles import sweep
+from model.studies.economics import Appraisal, Finance, appraise
+from model.studies.search import Progress, no_progress, part_of, varied, with_progress
+from model.studies.year import ReducedYear
+from model.values import Values
 
 
-class Case(NamedTuple):
+@dataclass(frozen=True)
+class Case:
+    """A case as it was published. Tilts are in degrees."""
+
     name: str
     surface_tilt: float
     reflector_tilt: float | tuple[float, ...]
@@ -22,7 +28,42 @@ class Case(NamedTuple):
     investment: float  # USD
     npv: float
     irr: float
-    payback: int
+    payback: int  # years
+
+    @property
+    def tilts(self) -> Values:
+        """The mirror's tilt in each month."""
+        return np.full(12, self.reflector_tilt)
+
+    @property
+    def gain(self) -> float:
+        return self.energy / NO_MIRROR.energy - 1
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Fractions over the array as it is built, without a mirror."""
+
+    gain: float
+    """In AC energy."""
+    gain_light: float
+    """In effective irradiation."""
+
+
+@dataclass(frozen=True)
+class Reproduced:
+    case: Case
+    appraisal: Appraisal
+    """Our appraisal of the published energy."""
+    models: Mapping[MirrorModel, Gains]
+    """Empty for the case without a mirror."""
+
+
+@dataclass(frozen=True)
+class PublishedResult:
+    cases: Sequence[Reproduced]
+    monthly_best_tilt: Values
+    """By the `sanchez` model."""
 
 
 MONTHLY_BEST_TILT = (43, 37, 28, 19, 12, 9, 11, 16, 25, 34, 42, 44)
@@ -39,14 +80,23 @@ CASES = (
 )
 
 
-def gains(case: Case, year: Year, array: Array, models: Models) -> dict[Quantity, float]:
-    """Our gain with a case's tilts, over the array as built: in AC energy and in light."""
-    design, tilts = varied(array, surface_tilt=case.surface_tilt), np.full(12, case.reflector_tilt)
+def _gains(case: Case, year: ReducedYear, array: Array, models: Models) -> Gains:
     bare = year.solve(array, models)
-    solved = {tilt: year.solve(design, models, tilt) for tilt in set(tilts)}
+    design = varied(array, surface_tilt=case.surface_tilt)
+    solved = year.solve(design, models, case.tilts[year.month])
+    names = "p_ac", "effective_irradiance"
+    return Gains(*(year.total(solved[name]) / year.total(bare[name]) - 1 for name in names))
 
-    def gain(quantity: Quantity) -> float:
-        months = (year.monthly(solved[tilt][quantity])[at] for at, tilt in enumerate(tilts))
-        return float(sum(months) / year.total(bare[quantity]) - 1)
 
-    return {"p_ac": gain("p_ac"), "effective_irradiance": gain("effective_irradiance")}
+def study_published(
+    year: ReducedYear, array: Array, models: Models, progress: Progress = no_progress
+) -> PublishedResult:
+    """Each published case beside what our mirror models give for a row of `main-array`."""
+    variants = {name: varied(models, mirror=name) for name in get_args(MirrorModel)}
+    swept = sweep(year, array, variants["sanchez"], part_of(progress, 0, 0.3))
+    cases = []
+    for case in with_progress((NO_MIRROR, *CASES), part_of(progress, 0.3, 1)):
+        tried = {} if case is NO_MIRROR else variants
+        gains = {name: _gains(case, year, array, each) for name, each in tried.items()}
+        cases.append(Reproduced(case, appraise(case.energy, case.investment, FINANCE), gains))
+    return PublishedResult(cases, swept.monthly_best_tilt())

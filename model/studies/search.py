@@ -1,4 +1,4 @@
-"""What the studies share: variants of a design, the search for the best, and progress."""
+"""What the studies share: variants of a design, a search for the best angles, and progress."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
@@ -8,33 +8,38 @@ from typing import TypeVar
 from model.plant import Description
 
 Progress = Callable[[float], None]
+"""A function that is called with the fraction of the work that is done, from 0 to 1."""
 Angles = tuple[float, ...]
-_Design = TypeVar("_Design", bound=Description)
+_Description = TypeVar("_Description", bound=Description)
 _Item = TypeVar("_Item")
 
 
-def unwatched(_: float) -> None:
-    """The progress of work that nobody watches."""
+def no_progress(_: float) -> None:
+    """The default `Progress`, which shows nothing."""
 
 
 def part_of(progress: Progress, start: float, end: float) -> Progress:
-    return lambda share: progress(start + share * (end - start))
+    """The progress of a step that takes the whole work from fraction `start` to `end`."""
+    return lambda fraction: progress(start + fraction * (end - start))
 
 
-def watched(items: Sequence[_Item], progress: Progress) -> Iterator[_Item]:
+def with_progress(items: Sequence[_Item], progress: Progress) -> Iterator[_Item]:
+    """The items in turn. Progress is reported after each."""
     for done, item in enumerate(items, 1):
         yield item
         progress(done / len(items))
 
 
-def varied(design: _Design, **changes: object) -> _Design:
-    return design.model_copy(update=changes)
+def varied(description: _Description, **changes: object) -> _Description:
+    """A copy of an array, a mirror or another description, with some fields changed."""
+    return description.model_copy(update=changes)
 
 
 def best_angles(score: Callable[[Angles], float], starts: Iterable[Angles]) -> Angles:
-    """The highest score, to one degree, uphill from the best start and within 0 to 90 degrees.
+    """The angles from 0 to 90 degrees with the highest score, to one degree.
 
-    The score of what cannot be built is -inf.
+    This is a pattern search from the best of `starts`, so it finds a local maximum. `score` must
+    give -inf for a design that cannot be built.
     """
     score = cache(score)
     best = max(starts, key=score)

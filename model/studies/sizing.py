@@ -1,18 +1,22 @@
-"""An off-grid array and battery bank by ampere-hours in the worst month (Quintero 2008)."""
+"""The size of an off-grid array and its battery bank.
+
+The method balances ampere-hours in the month with the least irradiation (Quintero 2008).
+"""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from model.plant import Array, Description, Models
+from model.studies.coverage import DAYS_IN_MONTH
 from model.studies.search import varied
-from model.studies.year import Year
+from model.studies.year import ReducedYear
 from model.values import Values
 
-_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _NEAR_ENOUGH = 0.99  # of the capacity needed: a whole string is not bought for the last 1 %
 
 
@@ -43,8 +47,9 @@ class System(Description):
         return self
 
 
-class Size(NamedTuple):
-    """Charges are Ah, currents A. Months count from 1."""
+@dataclass(frozen=True)
+class Size:
+    """Charges and capacities are in Ah, and currents in A. Months count from 1."""
 
     daily_charge: float
     worst_month: int
@@ -62,25 +67,29 @@ class Size(NamedTuple):
     monthly_charge: Values
     """What the array gives on a day of each month."""
     shortfall: float
-    """What a run of dark months takes beyond the usable capacity. Only a credit can cause one."""
+    """The charge that the darkest months need beyond the usable capacity.
+
+    It can be above 0 only with a `seasonal_credit`.
+    """
 
 
-class LifetimeCost(NamedTuple):
+@dataclass(frozen=True)
+class LifetimeCost:
     """Undiscounted, in any one currency."""
 
     capital: float
     total: float
     per_kwh: float
     payback: float | None
-    """Years of the grid's bill that add up to the total."""
+    """The number of years in which the bills for grid power would add up to `total`."""
 
 
-def peak_sun_hours(year: Year, array: Array, models: Models) -> Values:
+def peak_sun_hours(year: ReducedYear, array: Array, models: Models) -> Values:
     """kWh/m² a day on the array's plane, without a mirror, for each month of a full year."""
-    if not year.is_full:
+    if not year.coverage.is_full:
         raise ValueError("the worst month can only be found in a full year")
-    light = year.solve(varied(array, mirror=None), varied(models, mirror="optical"))["poa_global"]
-    return np.asarray(year.monthly(light) / 1000 / year.days)
+    plane = year.solve(varied(array, mirror=None), varied(models, mirror="optical"))["poa_global"]
+    return np.asarray(year.monthly(plane) / 1000 / year.coverage.days)
 
 
 def size(system: System, sun_hours: Sequence[float]) -> Size:
@@ -104,7 +113,7 @@ def size(system: System, sun_hours: Sequence[float]) -> Size:
     strings = math.ceil(round(current / each, 9))
     series = math.ceil(round(system.voltage / system.module_voltage, 9))
     supplied = strings * each * hours
-    drawn = np.cumsum(np.append(0, np.tile((charge - supplied) * _DAYS, 2)))
+    drawn = np.cumsum(np.append(0, np.tile((charge - supplied) * DAYS_IN_MONTH, 2)))
     deepest = float((drawn - np.minimum.accumulate(drawn)).max())
     return Size(
         daily_charge=charge,
@@ -135,8 +144,27 @@ class Costs(Description):
 
 
 def lifetime_cost(load: float, costs: Costs) -> LifetimeCost:
-    """The cost of meeting a load of some Wh a day."""
+    """The undiscounted cost of supplying `load` Wh a day."""
     capital = costs.equipment * (1 + costs.vat)
     total = capital + costs.running_cost * costs.years + costs.replacements
     per_kwh = total / (load / 1000 * 365 * costs.years)
     return LifetimeCost(capital, total, per_kwh, costs.grid_bill and total / costs.grid_bill)
+
+
+@dataclass(frozen=True)
+class SizingResult:
+    system: System
+    sun_hours: Sequence[float]
+    size: Size
+    cost: LifetimeCost | None
+
+
+def module_ratings(array: Array) -> dict[str, float | None]:
+    """`module_current` in A and `module_voltage` in V, which is 12 V for each 36 cells."""
+    return {"module_current": array.module.i_mp, "module_voltage": array.module.cells_in_series / 3}
+
+
+def study_sizing(system: System, sun_hours: Sequence[float], costs: Costs | None) -> SizingResult:
+    """`size`, and `lifetime_cost` if there are costs."""
+    cost = lifetime_cost(system.load, costs) if costs else None
+    return SizingResult(system, sun_hours, size(system, sun_hours), cost)

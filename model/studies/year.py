@@ -1,7 +1,8 @@
-"""Years of weather as a few thousand weighted skies, so that a design takes milliseconds to try.
+"""Years of weather reduced to a few thousand bins, so that a design is solved in milliseconds.
 
-Rows of one month that have nearly the same sun, light and air are replaced by their mean. Morning
-and afternoon fold onto each other, since every array is symmetric about the way that it faces.
+Each bin has a month, a mean weather and a number of hours (see `binning`). Bins have no order in
+time, so two effects are put into the rows before they are averaged: the modules' thermal lag, and
+the beam irradiance that a horizon profile hides.
 """
 
 from dataclasses import dataclass, replace
@@ -11,267 +12,175 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from model import chain, geometry, light, sun, thermal
-from model.plant import Array, Models, Site
-from model.studies.search import Progress, unwatched, varied
+from model import chain, horizon, light, thermal
+from model.plant import Array, Horizon, Models, Site
+from model.studies import binning
+from model.studies.coverage import Coverage, coverage_of
+from model.studies.search import Progress, no_progress, varied
 from model.values import Columns, Rows, Values, take, unix_seconds
 
-LEAST_COVERAGE = 0.5  # of a month's daylight, for the rest to be made up in proportion
-LONGEST_STEP = 3600.0  # s; a longer mean cannot place the sun
-_SKIES, _FEW_SKIES = 8000, 500
+LONGEST_STEP = 3600.0
+"""Seconds. In a longer time step the sun moves too far for the mirror's geometry."""
+_BINS, _FEW_BINS = 8000, 500
 _ROWS_AT_ONCE = 200_000
-_NEVER_DARK = 75.0  # degrees of zenith
-_SUN_STEP = 600.0
-_NEIGHBOURS = 15  # rows over which the step between spot samples is judged
-_LIGHT = "ghi", "dni", "dni_circumsolar", "dhi_isotropic", "dhi_horizon"
-_AIR = "temp_air", "temp_sky", "wind_speed", "dni_extra"
-_SKY = (*_LIGHT, *_AIR, "solar_zenith", "solar_azimuth")
-# What a difference is worth, as a share of the light, when rows are grouped.
-_PER_SIDEWAYS, _PER_RADIAN, _PER_KELVIN, _PER_WIND = 1.2, 4.0, 0.007, 0.014
-# W/m², root mean square within the groups, at which to stop early, as on a clear sky.
-_CLOSE_IN_SUN, _CLOSE_IN_WEATHER = 25.0, 10.0
-_SUNSHINE = 800.0  # W/m² of beam, between clouds
-_DIM = 20.0  # W/m² that keep a ratio of lights finite
-_BEAM_PER_KELVIN = 30.0  # W/m² that a lag tells of, so the sun's place matters under a cloud too
+_NEVER_DARK = 75.0  # degrees of zenith angle; under a higher sun, a GHI of 0 is a fault
+_COLUMNS = (*binning.IRRADIANCE, *binning.AIR, "solar_zenith", "solar_azimuth")
+_SUNSHINE = 800.0  # W/m² of DNI between clouds
+_DIM = 20.0  # W/m², added to keep a ratio of irradiances finite
 
 
 @dataclass(frozen=True)
-class Year:
+class ReducedYear:
     """A mean year, or the recorded period as it is if some month has too little weather."""
 
     site: Site
+    """Without its horizon profile, which is in `horizons`."""
     bare: Array
-    """What it was made for, with nothing in front. It serves any array that faces the same way."""
+    """The array that it was made for, standing alone. It serves any array of the same azimuth."""
     models: Models
-    """Those that made its skies."""
+    """The models that split the irradiance into its components."""
+    horizons: tuple[Horizon, ...]
     sky: Columns
+    """The mean weather of each bin."""
     hours: Values
-    """For each sky."""
+    """For each bin."""
     month: Rows
-    """For each sky; January is 0."""
-    coverage: Values
-    """For each month: the daylight that has weather, in months, so 2 for two whole Januaries."""
-    days: Values
-    """For each month: the days that its skies stand for."""
-    missing: float
-    """The share of the daylight between the first row and the last that has no weather."""
+    """For each bin; January is 0."""
+    extremes: Columns
+    """The brightest and hottest rows as they were recorded, with a column for their `month`."""
+    coverage: Coverage
 
-    @property
-    def is_full(self) -> bool:
-        return bool((self.coverage >= LEAST_COVERAGE).all())
+    def solve(
+        self, array: Array, models: Models, reflector_tilt: Values | float = np.nan
+    ) -> Columns:
+        """The model's columns for each bin, for new modules.
 
-    def solve(self, array: Array, models: Models, reflector_tilt: float = np.nan) -> Columns:
-        """The model's columns for each sky, with new modules and the mirror set to a tilt."""
+        `reflector_tilt` is the tilt that is set, in degrees: one value, or one for each bin. The
+        mirror's `tilt_offset` is added to it. NaN takes the mirror away.
+        """
+        sky, array, tilts = self.inputs(self.sky, array, reflector_tilt)
+        if models.temperature == "layers":
+            # The lag comes from sunshine that starts and stops, so it grows with a design's gain.
+            lag = sky["lag"] * self._in_sunshine(array, models, tilts) / self._bare_in_sunshine
+            sky = {**sky, **{name: sky[name] + lag for name in ("temp_air", "temp_sky")}}
+        return chain.solve(sky, self.site, array, models, tilts)
+
+    def inputs(
+        self, sky: Columns, array: Array, reflector_tilt: Values | float
+    ) -> tuple[Columns, Array, Values]:
+        """The sky, the array and the mirror's true tilts that the model takes, with `site`."""
         if array.surface_azimuth != self.bare.surface_azimuth:
             raise ValueError(f"this year serves only azimuth {self.bare.surface_azimuth:g}")
-        offset = array.mirror.tilt_offset if array.mirror else 0.0
-        tilt = float(np.clip(reflector_tilt + offset, 0, 90))
-        if models.temperature != "layers":
-            return chain.solve(self.sky, self.site, array, models, tilt)
-        # The lag comes of sunshine that starts and stops, so it grows with what a design takes in.
-        lag = self.sky["lag"] * self._in_sunshine(array, models, tilt) / self._bare_in_sunshine
-        air = {name: self.sky[name] + lag for name in ("temp_air", "temp_sky")}
-        return chain.solve({**self.sky, **air}, self.site, array, models, tilt)
+        offset = array.mirror.tilt_offset if array.mirror else np.nan
+        tilts = np.full(len(sky["ghi"]), np.clip(reflector_tilt + offset, 0, 90))
+        return _behind_horizon(sky, self.horizons, array), varied(array, horizon=()), tilts
 
-    def _in_sunshine(self, array: Array, models: Models, tilt: float) -> Values:
+    def _in_sunshine(self, array: Array, models: Models, tilts: Values) -> Values:
         sunny = {**self.sky, "dni": np.full(len(self.hours), _SUNSHINE)}
-        return _light(sunny, self.site, array, models, tilt)["poa_transmitted"] + _DIM
+        return _irradiance(sunny, self.site, array, models, tilts)["poa_transmitted"] + _DIM
 
     @cached_property
     def _bare_in_sunshine(self) -> Values:
-        return self._in_sunshine(self.bare, self.models, np.nan)
+        return self._in_sunshine(self.bare, self.models, np.full(len(self.hours), np.nan))
 
     def total(self, values: Values) -> float:
-        """Wh from W for each sky."""
+        """Wh from the W of each bin, or Wh/m² from W/m²."""
         return float(self.hours @ values)
 
     def monthly(self, values: Values) -> Values:
-        """The same for each month."""
+        """`total` for each month."""
         return np.bincount(self.month, self.hours * values, 12).astype(float)
 
-    def energy(self, array: Array, models: Models, reflector_tilt: float = np.nan) -> float:
-        """Wh of AC."""
+    def energy(
+        self, array: Array, models: Models, reflector_tilt: Values | float = np.nan
+    ) -> float:
+        """Wh of AC. The arguments are those of `solve`."""
         return self.total(self.solve(array, models, reflector_tilt)["p_ac"])
 
-    def coarse(self) -> "Year":
-        """Fewer skies, for searches that need only the total. All are put in January."""
-        facing = self.bare.surface_azimuth
-        sky, hours, month = _condensed(self.sky, self.hours, 0 * self.month, facing, _FEW_SKIES)
+    def coarse(self, bins: int = _FEW_BINS, *, by_month: bool = False) -> "ReducedYear":
+        """The same weather in fewer bins. Unless `by_month`, all of them count as January."""
+        rows = self.sky, self.hours, self.month * by_month, self.bare.surface_azimuth
+        sky, hours, month = binning.bin_means(*rows, binning.bin_numbers(*rows, bins))
         return replace(self, sky=sky, hours=hours, month=month)
 
 
-def durations(weather: pd.DataFrame) -> Values:
-    """The seconds that each row stands for. A gap is never counted, nor a moment twice."""
-    since = np.diff(unix_seconds(weather.index), prepend=-np.inf)
-    period = weather["period"].to_numpy(float) if "period" in weather else np.zeros(len(since))
-    if not (period > 0).all():
-        steps = pd.Series(since).replace(np.inf, np.nan)
-        usual = steps.rolling(_NEIGHBOURS, center=True, min_periods=1).median().fillna(0)
-        period = np.where(period > 0, period, usual)
-    return np.asarray(np.minimum(period, since))
+def reduce_year(
+    weather: pd.DataFrame,
+    site: Site,
+    array: Array,
+    models: Models,
+    progress: Progress = no_progress,
+) -> ReducedYear:
+    """Reduce a table of weather for an array, and for its variants of the same azimuth.
 
-
-def year_of(
-    weather: pd.DataFrame, site: Site, array: Array, models: Models, progress: Progress = unwatched
-) -> Year:
-    """Condense a table such as `chain.sky` takes, for an array and variants that face its way.
-
-    A row is a gap if it lacks light, air temperature or wind, if its light is impossible, or if
-    it stands for more than an hour. Raises `ValueError` if no daylight is left.
+    `weather` is what `chain.sky` takes, with a column `duration`: the seconds that each row
+    stands for. A row is a gap if it lacks irradiance, air temperature or wind speed, if its
+    irradiance is impossible, or if it is longer than an hour. Raises `ValueError` if no daylight
+    is left.
     """
     weather = weather.drop(columns="poa_global", errors="ignore")
-    stamps, lengths = unix_seconds(weather.index), durations(weather)
-    bare = varied(array, mirror=None, row_pitch=None, mounting="fixed")
-    known, lit = lengths <= LONGEST_STEP, lengths > 0
-    parts, done = [], 0
+    stamps, durations = unix_seconds(weather.index), weather["duration"].to_numpy(float)
+    known, durations = durations <= LONGEST_STEP, np.nan_to_num(durations)
+    horizons, site = (site.horizon, array.horizon), varied(site, horizon=())
+    bare = varied(array, mirror=None, row_pitch=None, row_behind=None, mounting="fixed", horizon=())
+    lit, parts, done = durations > 0, [], 0
     for part, kept in chain.in_parts(weather, _ROWS_AT_ONCE):
-        sky = take(chain.columns_of(chain.sky(part, site, models), _SKY), kept)
+        sky = take(chain.columns_of(chain.sky(part, site, models), _COLUMNS), kept)
         rows = slice(done, done := done + len(sky["ghi"]))
-        known[rows] &= _believable(sky)
+        known[rows] &= _plausible(sky)
         lit[rows] &= known[rows] & (sky["ghi"] > 0)
         if lit[rows].any():
             sky = take(sky, lit[rows])
+            visible = ~horizon.hides_sun(horizons, sky["solar_zenith"], sky["solar_azimuth"])
+            sky |= {name: sky[name] * visible for name in ("dni", "dni_circumsolar")}
             parts.append(sky | {"lag": _lag(sky, stamps[rows][lit[rows]], site, bare, models)})
         progress(0.6 * done / len(weather))
     if not parts:
         raise ValueError(
-            "no daylight has ghi, temp_air and wind_speed together, at steps of an hour or less"
+            "no daylight has ghi, temp_air and wind_speed together, at time steps of an hour or less"
         )
     sky = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
-    # A mean ends at its stamp, and a spot sample stands for the time around it.
+    # A mean ends at its time stamp. A spot sample has the sun's position of its time stamp.
     is_mean = weather["period"].to_numpy(float) > 0 if "period" in weather else False
-    middles = stamps - is_mean * lengths / 2
-    month, coverage, days, missing = _coverage(middles, lengths, known, site)
-    hours, month = lengths[lit] / 3600, month[lit]
-    if (coverage >= LEAST_COVERAGE).all():
-        hours /= coverage[month]
-    skies = _condensed(sky, hours, month, array.surface_azimuth, _SKIES)
+    month, coverage = coverage_of(stamps - is_mean * durations / 2, durations, known, site)
+    hours, month = durations[lit] / 3600, month[lit]
+    if coverage.is_full:
+        hours /= coverage.monthly[month]
+    bins = binning.bin_numbers(sky, hours, month, array.surface_azimuth, _BINS)
+    means = binning.bin_means(sky, hours, month, array.surface_azimuth, bins)
+    extremes = take({**sky, "month": month.astype(float)}, binning.extreme_rows(sky, bins))
     progress(1.0)
-    return Year(site, bare, models, *skies, coverage, days, missing)
+    return ReducedYear(site, bare, models, horizons, *means, extremes, coverage)
 
 
-def _believable(sky: Columns) -> NDArray[np.bool]:
+def _behind_horizon(sky: Columns, horizons: tuple[Horizon, ...], array: Array) -> Columns:
+    """The sky less the diffuse irradiance that the horizons hide from the array's fixed plane."""
+    if not any(horizons):
+        return sky
+    plane = np.array([array.surface_tilt]), np.array([array.surface_azimuth])
+    visible = horizon.visible_sky(horizons, *plane)
+    return {**sky, **{name: sky[name] * visible for name in ("dhi_isotropic", "dhi_horizon")}}
+
+
+def _plausible(sky: Columns) -> NDArray[np.bool]:
     """Complete, not dark under a high sun, and within the BSRN's physical limit for GHI."""
-    upward = np.maximum(np.cos(np.radians(sky["solar_zenith"])), 0)
+    cos_zenith = np.maximum(np.cos(np.radians(sky["solar_zenith"])), 0)
     dead = (sky["ghi"] <= 0) & (sky["solar_zenith"] < _NEVER_DARK)
-    possible = sky["ghi"] <= 1.5 * sky["dni_extra"] * upward**1.2 + 100
+    possible = sky["ghi"] <= 1.5 * sky["dni_extra"] * cos_zenith**1.2 + 100
     return np.asarray(np.isfinite(sum(sky.values())) & possible & ~dead)
 
 
-def _light(sky: Columns, site: Site, array: Array, models: Models, tilt: float) -> Columns:
-    tilts = np.full(len(sky["ghi"]), tilt if array.mirror else np.nan)
-    return light.on_array(light.sources(sky, site, array, models), array, models, tilts)
+def _irradiance(sky: Columns, site: Site, array: Array, models: Models, tilts: Values) -> Columns:
+    return light.on_array(light.incoming(sky, site, array, models), array, models, tilts)
 
 
 def _lag(sky: Columns, seconds: Values, site: Site, array: Array, models: Models) -> Values:
-    """K by which an array's cells trail their steady state.
+    """The cell temperature less its steady state, in K.
 
-    Skies have no order, so `Year.solve` adds this to their air. Without it the bursts of sun
-    between clouds would meet warm modules, and too little would be clipped.
+    `ReducedYear.solve` adds this to the air temperature. Without it, the sunshine between clouds
+    would meet modules that are already warm, and too little power would be clipped.
     """
-    given = {**sky, **_light(sky, site, array, models, np.nan)}
+    given = {**sky, **_irradiance(sky, site, array, models, np.full(len(seconds), np.nan))}
     moving, steady = (thermal.layered(given, site, array, times).cell for times in (seconds, None))
     return moving - steady
-
-
-def _coverage(
-    middles: Values, lengths: Values, known: NDArray[np.bool], site: Site
-) -> tuple[Rows, Values, Values, float]:
-    """Each row's local month, and the `coverage`, `days` and `missing` of its `Year`.
-
-    Daylight is measured by the light above the atmosphere, so a lost night costs nothing.
-    """
-    first, last = (pd.Timestamp(middles[end], unit="s", tz="UTC") for end in (0, -1))
-    firsts = pd.date_range(f"{first.year - 1}-01-01", f"{last.year + 2}-01-01", freq="MS")
-    local = firsts.tz_localize(site.timezone, np.ones(len(firsts), bool), "shift_forward")
-    edges = unix_seconds(local)
-    which = np.searchsorted(edges, middles, "right") - 1
-    grid = np.arange(edges[0], edges[-1] + _SUN_STEP, _SUN_STEP)
-    upward = np.maximum(np.cos(np.radians(sun.position(grid - _SUN_STEP / 2, site)[0])), 0)
-    so_far = np.cumsum(upward)
-
-    def daylight(start: Values, end: Values) -> Values:
-        return np.asarray(np.interp(end, grid, so_far) - np.interp(start, grid, so_far))
-
-    starts, ends = middles - lengths / 2, middles + lengths / 2
-    held = daylight(starts, ends) * known
-    whole = daylight(edges[:-1], edges[1:])
-    shares = np.bincount(which, held, len(whole)) / np.maximum(whole, 1e-9)
-    coverage = shares.reshape(-1, 12).sum(axis=0)
-    # The polar night needs no weather; its twilight is a mean over the years that have it.
-    dark = whole.reshape(-1, 12).min(axis=0) == 0
-    coverage[dark] = np.maximum(np.bincount(np.unique(which) % 12, minlength=12)[dark], 1)
-    if (coverage >= LEAST_COVERAGE).all():
-        weights = shares.reshape(-1, 12) + 1e-12
-        days = np.average(np.diff(edges).reshape(-1, 12) / sun.DAY, 0, weights)
-    else:
-        daily = daylight(middles - sun.DAY / 2, middles + sun.DAY / 2)
-        days = np.bincount(which % 12, held / np.maximum(daily, 1e-9), 12).astype(float)
-    spanned = float(daylight(starts[:1], ends[-1:])[0])
-    return which % 12, coverage, days, max(1 - held.sum() / spanned, 0.0) if spanned else 0.0
-
-
-def _condensed(
-    sky: Columns, hours: Values, month: Rows, facing: float, skies: int
-) -> tuple[Columns, Values, Rows]:
-    towards = geometry.direction(sky["solar_zenith"], sky["solar_azimuth"], facing)
-    towards[0] = np.abs(towards[0])
-    beam = sky["dni"] + sky["dni_circumsolar"]
-    total = beam + sky["dhi_isotropic"]
-    aimed = beam + _BEAM_PER_KELVIN * np.abs(sky["lag"])
-    traits = [
-        (towards[0], _PER_SIDEWAYS * aimed),
-        # The angle around the hinge sets the edges of shade, to which cells are most sensitive.
-        (np.arctan2(towards[2], towards[1]), _PER_RADIAN * aimed * (1 - towards[0] ** 2)),
-        (sky["lag"], _PER_KELVIN * total),
-        (beam, np.ones(1)),
-        (sky["dhi_isotropic"], np.ones(1)),
-        (sky["temp_air"], _PER_KELVIN * total),
-        (sky["wind_speed"], _PER_WIND * total),
-    ]
-    group = _groups(traits, hours, month, skies)
-
-    def mean(values: Values, weights: Values) -> Values:
-        return np.bincount(group, values * weights) / np.bincount(group, weights)
-
-    means = {name: mean(sky[name], hours) for name in _LIGHT}
-    means |= {name: mean(sky[name], hours * (total + 1e-6)) for name in (*_AIR, "lag")}
-    x, y, z = (mean(axis, hours * (beam + 1e-6)) for axis in towards)
-    # Beams add as vectors, which keeps the light on any plane that they all reach.
-    for name in ("dni", "dni_circumsolar"):
-        means[name] *= np.sqrt(x * x + y * y + z * z)
-    means["solar_zenith"] = np.degrees(np.arctan2(np.hypot(x, y), z))
-    means["solar_azimuth"] = (facing + np.degrees(np.arctan2(x, y))) % 360
-    months = np.zeros(len(x), np.intp)
-    months[group] = month
-    return means, np.bincount(group, hours).astype(float), months
-
-
-def _groups(traits: list[tuple[Values, Values]], hours: Values, start: Rows, most: int) -> Rows:
-    """Halve the most varied groups, each along its most varied trait, until there are enough.
-
-    A trait is a value for each row and the scale on which its differences matter. The first
-    two place the sun.
-    """
-    group = np.unique(start, return_inverse=True)[1]
-    values = np.array([value for value, _ in traits])
-    weights = [hours * scale**2 + 1e-12 for _, scale in traits]
-    while (count := int(group.max()) + 1) < most:
-        means, spreads = np.empty((2, len(traits), count))
-        for index, (value, weight) in enumerate(zip(values, weights, strict=True)):
-            weighted = weight * value
-            first = np.bincount(group, weighted)
-            means[index] = first / np.bincount(group, weight)
-            spreads[index] = np.bincount(group, weighted * value) - first * means[index]
-        trait, spread = spreads.argmax(axis=0), spreads.max(axis=0)
-        variance = spreads.sum(axis=1) / hours.sum()
-        if variance[:2].sum() < _CLOSE_IN_SUN**2 and variance[2:].sum() < _CLOSE_IN_WEATHER**2:
-            break
-        chosen = np.argsort(-spread)[: most - count]
-        chosen = chosen[spread[chosen] > spread.max() / 8]
-        cut, new = np.full(count, np.inf), np.zeros(count, np.intp)
-        cut[chosen], new[chosen] = means[trait[chosen], chosen], count + np.arange(len(chosen))
-        above = values[trait[group], np.arange(len(group))] > cut[group]
-        group = np.where(above, new[group], group)
-    return group

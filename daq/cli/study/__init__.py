@@ -2,7 +2,7 @@
 
 import typer
 
-from daq.cli.study import design, money, off_grid
+from daq.cli.study import economics, sizing, yields
 from daq.cli.study.options import with_shared_options
 
 study = typer.Typer(
@@ -11,11 +11,11 @@ study = typer.Typer(
     rich_markup_mode=None,
 )
 for _each in (
-    design.angles,
-    money.economics,
-    design.mountings,
-    design.dust,
-    off_grid.sizing,
-    design.published,
+    yields.angles,
+    economics.economics,
+    yields.mountings,
+    yields.dust,
+    sizing.sizing,
+    yields.published,
 ):
     study.command()(with_shared_options(_each))

@@ -2,10 +2,11 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
@@ -29,20 +30,25 @@ from daq.errors import InputError
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
+    from daq.analysis.studies import Studies
     from daq.settings import Settings
-    from daq.study.basis import Basis
-    from daq.study.result import Result
+    from model.plant import Array
+    from validation.report.studies.output import StudyOutput
 
 _Checked = TypeVar("_Checked", bound="BaseModel")
-_SHARES = "; a rate or a share is a fraction, so 5 % is 0.05"
+_FRACTIONS = "; write it as a fraction, so 5 % is 0.05"
+MOST_VALUES = 20
+MirrorModel = Literal["sanchez", "optical", "cells"]
 
 ArrayName = Annotated[
-    str | None, typer.Option("--array", help="The array to study.  [default: the first that fits]")
+    str | None, typer.Option("--array", help="The array to study.  [default: the first suitable]")
 ]
 
 
 @dataclass(frozen=True)
 class Shared(FileOptions):
+    """The options of every study."""
+
     weather: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="A weather file; repeat for more.  [default: the store]"),
@@ -52,7 +58,9 @@ class Shared(FileOptions):
     ] = False
     start: From = None
     end: To = None
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the page of plots.")] = Path("study")
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the page of plots.")] = (
+        Path("study")
+    )
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Write no files.")] = False
     as_json: Json = False
     config: Config = None
@@ -65,28 +73,25 @@ class Shared(FileOptions):
     def names_weather(self) -> bool:
         return bool(self.weather or self.clear_sky or self.start or self.end)
 
-    def basis(self, settings: "Settings") -> "Basis":
-        from daq.analysis.weather import get_weather
-        from daq.study.basis import Basis
+    @contextmanager
+    def studies(
+        self, settings: "Settings", arrays: "Mapping[str, Array]", task: str
+    ) -> "Iterator[Studies]":
+        """Load the weather, then show a progress bar called `task` while a study runs."""
+        from daq.analysis.studies import Studies
+        from daq.analysis.weather import WeatherChoice, load_weather
 
-        start, end = time_range(self.start, self.end, settings.site.timezone)
-        options = self.over(settings)
+        period = time_range(self.start, self.end, settings.site.timezone)
+        choice = WeatherChoice(self.weather or (), self.over(settings), self.clear_sky, *period)
         with progress("Reading the weather") as advance:
-            weather = get_weather(
-                settings,
-                self.weather or (),
-                options,
-                clear_sky=self.clear_sky,
-                start=start,
-                end=end,
-                progress=advance,
-            )
+            weather = load_weather(settings, choice, advance)
         for line in weather.notes:
             note(line)
-        return Basis(settings, weather)
+        with progress(task) as advance:
+            yield Studies(settings, arrays, weather, advance)
 
 
-def with_shared_options(study: Callable[..., "Result"]) -> Callable[..., None]:
+def with_shared_options(study: Callable[..., "StudyOutput"]) -> Callable[..., None]:
     """A command that hands a study the `Shared` options as its first argument, and shows it."""
 
     @functools.wraps(study)
@@ -99,7 +104,7 @@ def with_shared_options(study: Callable[..., "Result"]) -> Callable[..., None]:
 
 
 def checked(kind: type[_Checked], **given: object) -> _Checked:
-    """Those of the given options that a description has, or an error that names the option."""
+    """A `kind` from the options that are its fields. An error names the option that is wrong."""
     from pydantic import ValidationError
 
     from daq.settings.explain import explain
@@ -110,34 +115,41 @@ def checked(kind: type[_Checked], **given: object) -> _Checked:
         key, colon, problem = explain(error, kind)[0].partition(": ")
         if not colon:
             raise InputError(key) from None
-        is_share = problem.endswith((" 1", " 0.1", " 0.5")) and "less" in problem
-        raise InputError(f"--{key.replace('_', '-')}: {problem}{_SHARES * is_share}") from None
+        is_fraction = problem.endswith((" 1", " 0.1", " 0.5")) and "less" in problem
+        raise InputError(
+            f"--{key.replace('_', '-')}: {problem}{_FRACTIONS * is_fraction}"
+        ) from None
+
+
+def distinct(option: str, values: list[float] | None) -> list[float]:
+    """The values of a repeated option, in rising order and each once."""
+    if len(values or ()) > MOST_VALUES:
+        raise InputError(f"{option}: give at most {MOST_VALUES}")
+    return sorted(set(values or ()))
 
 
 def _check_folder(folder: Path) -> None:
-    """Before the long work, and without making a folder for a study that then fails."""
+    """Refuse a folder that cannot be written before the study runs, but do not make it yet."""
     nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.exists(each))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"--out {folder}: cannot write there; name another, or add --no-plots")
 
 
-def _show(name: str, result: "Result", shared: Shared) -> None:
-    from daq.study.result import plain
+def _show(name: str, output: "StudyOutput", shared: Shared) -> None:
+    from validation.report.json_writer import plain
+    from validation.report.studies.output import write_study
+    from validation.report.table import Table
 
-    page = None
-    if not shared.no_plots:
-        from daq.study.page import write
-
-        page = write(name, result, shared.out)
+    page = None if shared.no_plots else write_study(name, output, shared.out)
     if shared.as_json:
-        print_json(plain(result.document | {"page": str(page) if page else None}))
+        print_json(plain(output.document | {"page": str(page) if page else None}))
         return
-    print("\n".join(result.labels))
-    for part in result.parts:
+    print(output.title, *output.labels, sep="\n")
+    for part in output.parts:
         print()
-        if isinstance(part, str):
-            print(part)
+        if isinstance(part, Table):
+            print_table(part.header, part.texts(), part.caption)
         else:
-            print_table(part.header, part.rows, part.title)
+            print(part if isinstance(part, str) else part.text.rstrip())
     if page:
         note(f"wrote {page}, with its plots and tables beside it")

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from daq.analysis.studies import chosen_arrays
 from daq.analysis.weather import clear_weather
 from daq.settings import example_settings
-from daq.study.basis import chosen_arrays
 from model import chain
 from model.plant import Models
 from model.studies.search import varied
-from model.studies.year import year_of
+from model.studies.year import reduce_year
 
 SETTINGS = example_settings("main-array")
 SITE = SETTINGS.site
@@ -29,7 +29,9 @@ def local(day, site=SITE):
 
 @cache
 def clear_year(transposition="hdkr"):
-    return year_of(clear_weather(SITE).table, SITE, FRONT_ROW, models(transposition=transposition))
+    return reduce_year(
+        clear_weather(SITE).table, SITE, FRONT_ROW, models(transposition=transposition)
+    )
 
 
 def cloudy(first, end, step=60, seed=1, site=SITE):

@@ -8,7 +8,7 @@ from daq.files.reading import read_file
 from model.plant import Site
 from model.studies import angles, published
 from model.studies.search import best_angles, varied
-from model.studies.year import year_of
+from model.studies.year import reduce_year
 from tests.model.studies.skies import FRONT_ROW, clear_year, models
 
 LIGHT = "effective_irradiance"
@@ -30,7 +30,7 @@ def greensboro():
     file = Path(pvlib.__path__[0], "data", "723170TYA.CSV")
     weather = read_file(file, site=site, year=2019).table.drop(columns=["dni", "dhi"])
     row = varied(FRONT_ROW, surface_azimuth=180.0)
-    return year_of(weather, site, row, models(transposition="isotropic"))
+    return reduce_year(weather, site, row, models(transposition="isotropic"))
 
 
 def test_best_monthly_tilts_are_the_published_ones(swept):

@@ -31,8 +31,8 @@ def test_light_on_each_mounting(zenith, west, ghi, extra, expected):
     }
     given |= {"dni": np.nan, "dhi": np.nan, "temp_air": 20, "temp_sky": 5, "wind_speed": 1}
     sky = {name: np.array([value], float) for name, value in given.items()}
-    sky |= skies.split(sky, np.zeros(1), chosen)
-    sky |= skies.spread(sky, chosen)
+    sky |= skies.decompose(sky, np.zeros(1), chosen)
+    sky |= skies.diffuse_components(sky, chosen)
     for kind, poa_global in zip(mountings.MOUNTINGS, expected, strict=True):
         tilt = 35 if kind == "azimuth" else 28
         array = varied(ROW, mounting=kind, surface_tilt=tilt, tracker=Tracker(max_rotation=90))

@@ -6,7 +6,7 @@ from daq.analysis.weather import clear_weather
 from model import chain
 from model.plant import Site
 from model.studies.search import varied
-from model.studies.year import durations, year_of
+from model.studies.year import durations, reduce_year
 from tests.model.studies import skies
 from tests.model.studies.skies import BACK_ROW, FRONT_ROW, SITE, local, models
 
@@ -16,7 +16,7 @@ def hourly(first="2019-01-01", end="2020-01-01", site=SITE):
 
 
 def made(weather, site=SITE):
-    return year_of(weather, site, FRONT_ROW, models())
+    return reduce_year(weather, site, FRONT_ROW, models())
 
 
 def energy(year):
@@ -34,7 +34,7 @@ def test_gains_are_those_of_the_full_chain_under_passing_clouds(mirror, forced, 
     if forced:  # a record this short is merged less than a year is
         monkeypatch.setattr("model.studies.year._SKIES", 2000)
     weather, chosen = skies.cloudy("2019-02-20", "2019-03-08"), models(mirror)
-    sky, year = chain.sky(weather, SITE, chosen), year_of(weather, SITE, BACK_ROW, chosen)
+    sky, year = chain.sky(weather, SITE, chosen), reduce_year(weather, SITE, BACK_ROW, chosen)
     bare = skies.summed_by_the_chain(sky, BACK_ROW, chosen)
     if forced:
         assert len(year.hours) < (weather["ghi"] > 0).sum() / 4
@@ -54,7 +54,7 @@ def test_folding_the_day_holds_for_a_turned_array_and_a_tracker(changes):
         varied(FRONT_ROW, mirror=None, **changes),
     )
     full = skies.summed_by_the_chain(chain.sky(weather, SITE, models()), array, models())
-    year = year_of(weather, SITE, array, models())
+    year = reduce_year(weather, SITE, array, models())
     assert year.energy(array, models()) == pytest.approx(full / 60, rel=0.003)
 
 

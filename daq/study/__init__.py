@@ -1,1 +1,0 @@
-"""The design studies as commands: their weather, tables and plots."""

@@ -1,0 +1,1 @@
+"""Shows each study: its JSON document, its tables and its plots."""
