@@ -138,7 +138,7 @@ def _spaced(array: Array, row_pitch: float, column_pitch: float | None = None) -
 
 
 def spaced_for_shade(year: ReducedYear, array: Array, models: Models, shading: float) -> Array:
-    """The array on the least land where its neighbours cost at most `shading` of the irradiation."""
+    """The array on the least land where shade costs at most `shading` of the irradiation."""
     wanted = (1 - shading) * _irradiation(year, alone(array), models)
     in_grid = array.mounting in _ON_A_POLE
     # A tracker that turns about a pole must clear its neighbours at every angle.

@@ -137,7 +137,7 @@ def reduce_year(
         progress(0.6 * done / len(weather))
     if not parts:
         raise ValueError(
-            "no daylight has ghi, temp_air and wind_speed together, at time steps of an hour or less"
+            "no daylight has ghi, temp_air and wind_speed together, at steps of an hour or less"
         )
     sky = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from daq.cli import estimate as command
+from daq.analysis import estimate as command
 from daq.settings import example_settings
 from model import chain
 from tests.needs import shared
@@ -46,7 +46,7 @@ def test_totals_are_the_tables_sums_however_it_is_cut(pvstation, monkeypatch):
     for name, rows in table_of(whole).groupby("array"):
         assert set(rows.weather) == {"clear_sky"}
         sums = rows[["poa_global", "p_dc", "p_ac"]].sum() / 6
-        assert list(summary["arrays"][name].values()) == pytest.approx([144, 0, *sums])
+        assert list(summary["arrays"][name].values()) == pytest.approx([144, 0, *sums, 24])
 
 
 def test_array_model_step_and_air_can_be_chosen(pvstation):
@@ -72,7 +72,7 @@ def test_a_gap_stays_empty_and_is_counted_unless_a_value_is_assumed(pvstation):
     arguments = (*PILOT, "weather.csv", *HOURS, "--array", "row-1")
     done = pvstation(*arguments)
     assert list(table_of(done).p_ac.isna()) == [False, True, False]
-    assert "for want of light, air or wind: 1" in done.err
+    assert "rows left out of the totals: 1." in done.err
     filled = pvstation(*arguments, "--wind-speed", "1", "--json").json
     assert filled["assumed"] == {"wind_speed": {"value": 1, "rows": 1}}
     assert filled["arrays"]["row-1"]["rows_missing"] == 0

@@ -29,6 +29,7 @@ def greensboro():
     site = Site(latitude=36.1, longitude=-79.95, altitude=273, timezone="Etc/GMT+5", albedo=0.57)
     file = Path(pvlib.__path__[0], "data", "723170TYA.CSV")
     weather = read_file(file, site=site, year=2019).table.drop(columns=["dni", "dhi"])
+    weather = weather.assign(duration=3600)
     row = varied(FRONT_ROW, surface_azimuth=180.0)
     return reduce_year(weather, site, row, models(transposition="isotropic"))
 

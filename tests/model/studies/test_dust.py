@@ -12,7 +12,7 @@ CONDUCTING, INSULATING = Dust(type=1, thickness=1), Dust(type=3, thickness=1)
 @pytest.fixture(scope="module")
 def cases():
     found = dust_cases(clear_year(), ROW, models(temperature="noct"), [CONDUCTING, INSULATING])
-    return {case[:3]: case for case in found}
+    return {(case.mounting, case.bifacial, case.dust): case for case in found}
 
 
 def test_dimming_and_heating_add_up_to_the_loss(cases):

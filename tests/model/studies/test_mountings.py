@@ -60,7 +60,10 @@ def test_land_ratio(pitches, ratio):
 @pytest.fixture(scope="module")
 def found():
     losses = Losses(soiling=0.03, mismatch=0.05, initial=0.03, transformer=0.01, dc_wiring=0.015)
-    return mountings.mountings(clear_year(), varied(FRONT_ROW, losses=losses), models("cells"))
+    row = varied(FRONT_ROW, losses=losses, power_scale=0.98)
+    return mountings.study_mountings(
+        clear_year(), row, models("cells"), mountings.Spacing()
+    ).outcomes
 
 
 def test_losses_multiply_to_the_performance_ratio(found):
@@ -69,6 +72,7 @@ def test_losses_multiply_to_the_performance_ratio(found):
         assert kept == pytest.approx(each.performance_ratio)
         given = [each.losses[name] for name in ("soiling", "mismatch", "initial", "transformer")]
         assert given == pytest.approx([0.03, 0.05, 0.03, 0.01])
+        assert each.losses["power_scale"] == pytest.approx(0.02)
 
 
 def test_trackers_gain_and_keep_to_their_shading(found):

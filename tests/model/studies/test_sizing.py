@@ -29,9 +29,7 @@ SCHOOL = sizing.System(
 
 def test_the_school():
     found = sizing.size(SCHOOL, SUN_HOURS)
-    assert {
-        name: round(value, 2) for name, value in found._asdict().items() if name in STEPS
-    } == STEPS
+    assert {name: round(value, 2) for name, value in vars(found).items() if name in STEPS} == STEPS
 
 
 STEPS = {

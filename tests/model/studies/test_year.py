@@ -6,7 +6,7 @@ from daq.analysis.weather import clear_weather
 from model import chain
 from model.plant import Site
 from model.studies.search import varied
-from model.studies.year import durations, reduce_year
+from model.studies.year import reduce_year
 from tests.model.studies import skies
 from tests.model.studies.skies import BACK_ROW, FRONT_ROW, SITE, local, models
 
@@ -32,7 +32,7 @@ def whole():
 @pytest.mark.parametrize("forced", [False, True], ids=["as shipped", "merged fourfold"])
 def test_gains_are_those_of_the_full_chain_under_passing_clouds(mirror, forced, monkeypatch):
     if forced:  # a record this short is merged less than a year is
-        monkeypatch.setattr("model.studies.year._SKIES", 2000)
+        monkeypatch.setattr("model.studies.year._BINS", 2000)
     weather, chosen = skies.cloudy("2019-02-20", "2019-03-08"), models(mirror)
     sky, year = chain.sky(weather, SITE, chosen), reduce_year(weather, SITE, BACK_ROW, chosen)
     bare = skies.summed_by_the_chain(sky, BACK_ROW, chosen)
@@ -66,28 +66,28 @@ def test_another_azimuth_is_refused():
 def test_a_gap_is_counted_and_its_month_made_whole(whole):
     weather = hourly()
     year = made(weather.drop(weather.loc["2019-06-10T03":"2019-06-20T02"].index))
-    assert year.is_full
-    assert year.coverage[5] == pytest.approx(2 / 3, abs=0.01)
-    assert 0.01 < year.missing < 10 / 365  # winter days are short
+    assert year.coverage.is_full
+    assert year.coverage.monthly[5] == pytest.approx(2 / 3, abs=0.01)
+    assert 0.01 < year.coverage.missing < 10 / 365  # winter days are short
     assert energy(year) == pytest.approx(whole, rel=0.001)
 
 
 def test_lost_nights_are_no_gap(whole):
     weather = hourly()
     year = made(weather[weather["ghi"] > 0])
-    assert year.missing < 0.005
+    assert year.coverage.missing < 0.005
     assert energy(year) == pytest.approx(whole, rel=0.005)
 
 
 def test_a_year_and_a_half_gives_a_mean_year(whole):
     year = made(hourly(end="2020-07-01"))
-    assert year.coverage.round(2).tolist() == [2] * 6 + [1] * 6
+    assert year.coverage.monthly.round(2).tolist() == [2] * 6 + [1] * 6
     assert energy(year) == pytest.approx(whole, rel=0.003)
 
 
 def test_a_year_may_start_in_the_middle_of_a_month(whole):
     year = made(hourly("2018-03-12", "2019-03-12"))
-    assert year.coverage == pytest.approx(np.ones(12), abs=0.005)
+    assert year.coverage.monthly == pytest.approx(np.ones(12), abs=0.005)
     assert energy(year) == pytest.approx(whole, rel=0.002)
 
 
@@ -96,24 +96,43 @@ def test_a_month_of_a_broken_sensor_is_no_full_year(spoiled, whole):
     weather = hourly()
     weather.loc["2019-02", list(spoiled)] = list(spoiled.values())
     year = made(weather)
-    assert not year.is_full
-    assert np.flatnonzero(year.coverage < 0.5).tolist() == [1]
+    assert not year.coverage.is_full
+    assert np.flatnonzero(year.coverage.monthly < 0.5).tolist() == [1]
     assert energy(year) < 0.93 * whole
 
 
 def test_the_polar_night_needs_no_weather():
     site = Site(latitude=78.2, longitude=15.6, timezone="Arctic/Longyearbyen")
-    assert made(hourly("2019-02-01", "2019-11-01", site), site).coverage[11] == 1
+    assert made(hourly("2019-02-01", "2019-11-01", site), site).coverage.monthly[11] == 1
 
 
-@pytest.mark.parametrize("rows", [slice(0, 1), slice(0, 3), slice(12, None, 24)])
-def test_nights_alone_and_daily_rows_are_refused(rows):
+@pytest.mark.parametrize(("rows", "duration"), [(3, 3600), (48, 7200), (48, np.nan)])
+def test_nights_alone_and_long_time_steps_are_refused(rows, duration):
     with pytest.raises(ValueError, match="no daylight"):
-        made(hourly(end="2019-02-01").iloc[rows])
+        made(hourly(end="2019-02-01").iloc[:rows].assign(duration=duration))
 
 
-def test_durations_count_no_gap_and_no_moment_twice():
-    minutes = [0, 1, 2, 3, 4, 60, 61, 62, 63, 64, 70, 71]
-    period = [0] * 9 + [300, 300, 0]
-    index = pd.to_datetime(minutes, unit="m", utc=True)
-    assert durations(pd.DataFrame({"period": period}, index)).tolist() == [60] * 10 + [300, 60]
+def test_months_from_different_years_are_one_whole_year(whole):
+    years = [2001, 2004, 1995, 2010, 2001, 1999, 2012, 2003, 1997, 2008, 2005, 1996]
+    weather = hourly().tz_convert(SITE.timezone).tz_localize(None)
+    months = [
+        rows.set_axis(rows.index + pd.DateOffset(years=years[month - 1] - 2019))
+        for month, rows in weather.groupby(weather.index.month)
+    ]
+    site = varied(SITE, timezone="Etc/GMT+3")
+    year = made(pd.concat(months).sort_index().tz_localize(site.timezone), site)
+    assert year.coverage.monthly == pytest.approx(np.ones(12), abs=0.003)
+    assert (year.coverage.missing < 0.0005, year.coverage.days.sum()) == (True, 365)
+    assert energy(year) == pytest.approx(whole, rel=0.002)
+
+
+@pytest.mark.parametrize("tilt", [30.0, 55.0])
+def test_a_horizon_on_one_side_and_the_row_behind_are_those_of_the_full_chain(tilt):
+    site = varied(SITE, horizon=((30, 0), (50, 35), (110, 35), (130, 0)))
+    row = varied(BACK_ROW, horizon=((300, 0), (310, 25), (320, 0)), row_behind=4.21)
+    weather = skies.cloudy("2019-01-10", "2019-01-16", step=300)
+    year, sky = reduce_year(weather, site, row, models()), chain.sky(weather, site, models())
+    row = varied(row, surface_tilt=tilt)
+    full = skies.summed_by_the_chain(sky, row, models(), 60, site) / 12
+    assert year.energy(row, models(), 60) == pytest.approx(full, rel=0.003)
+    assert full < 0.96 * made(weather).energy(varied(row, horizon=()), models(), 60)

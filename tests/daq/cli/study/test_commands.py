@@ -22,7 +22,7 @@ PUBLISHED_TILTS = [43, 37, 28, 19, 12, 9, 11, 16, 25, 34, 42, 44]
 def weather_file(first="2019-01-01", end="2020-01-01", without=None, drop=()):
     table = clear_weather(SITE, local(first), local(end), 3600).table
     table = table.drop(table.loc[without].index) if without else table
-    table.drop(columns=["period", *drop]).to_csv("weather.csv")
+    table.drop(columns=["period", "duration", *drop]).to_csv("weather.csv")
     return "--weather", "weather.csv"
 
 
@@ -53,7 +53,7 @@ def test_a_day_is_labelled_as_no_year_in_all_three_models(pvstation):
     done = pvstation("study", "angles", "--example", "pilot", *day, "--length", 1)
     assert "NOT A FULL YEAR: all figures are for the 1.0 days" in done.out
     assert re.search(r"tilt, ° +sanchez +optical +cells", done.out)
-    assert re.search(r"sanchez +tilt, ° +- +\d\d( +-){10}", done.out)
+    assert re.search(r"sanchez +tilt, ° +\N{EN DASH} +\d\d( +\N{EN DASH}){10}", done.out)
     block = done.out[done.out.index("# The monthly") :]
     assert "NOT A FULL YEAR" in block
     tilts = tomllib.loads(block)["arrays"]["pilot-mirror"]["mirror"]["tilt"]
@@ -122,7 +122,7 @@ def test_economics_of_the_modelled_plant(pvstation):
 def test_mountings_at_given_pitches(pvstation, label):
     weather = CLEAR if label == "CLEAR SKY" else (*EXAMPLE, *weather_file(end="2019-01-02"))
     done = pvstation("study", "mountings", *weather, "--row-pitch", 7, "--column-pitch", 9)
-    assert re.search(r"two_axis +- +5\.70 +1\.95 +7\.00 +- +9\.00 +5\.67", done.out)
+    assert re.search(r"two_axis +\D +5\.70 +1\.95 +7\.00 +\D +9\.00 +5\.67", done.out)
     assert re.search(r"^shading( +\d\.\d){5}", done.out, re.M)
     check_page("mountings", 2, label)
 

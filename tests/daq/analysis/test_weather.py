@@ -4,13 +4,14 @@ import numpy as np
 import pvlib
 import pytest
 
-from daq.analysis.weather import get_weather
+from daq.analysis.weather import WeatherChoice, load_weather
 from daq.errors import InputError
 from daq.settings import example_settings
 from daq.store import Record, event_log, open_store, readings
 from model import chain
 from model.studies.search import varied
 from validation.events import Event
+from validation.report.studies.weather import weather_document
 
 NOON = 1549036800  # 2019-02-01T13:00 at Mar del Plata
 TYPICAL = Path(pvlib.__path__[0], "data", "723170TYA.CSV")
@@ -19,6 +20,10 @@ TYPICAL = Path(pvlib.__path__[0], "data", "723170TYA.CSV")
 @pytest.fixture
 def settings(tmp_path):
     return example_settings("main-array").at(tmp_path / "station.toml")
+
+
+def get_weather(settings, files=(), **choice):
+    return load_weather(settings, WeatherChoice(files, **choice))
 
 
 def stored(settings, records, **station):
@@ -39,14 +44,16 @@ def minutes(count, device="weather", **values):
 def test_a_store_says_how_real_it_is(settings, origin, word):
     weather = get_weather(stored(settings, minutes(3, ghi=800), origin=origin))
     assert (weather.origin, weather.label) == (origin, f"{word} weather: station.db")
-    assert weather.summary()["first"] == "2019-02-01T16:00:00Z"
+    assert weather_document(weather)["first"] == "2019-02-01T16:00:00Z"
 
 
 def test_the_first_device_that_has_a_quantity_counts(settings):
     records = minutes(2, "string-1", ghi=1, temp_air=25) + minutes(1, ghi=800)
     records.append(Record("weather", NOON, {"ghi": 700, "wind_speed": 3}, period=300))
     table = get_weather(stored(settings, records, weather=("weather", "string-1"))).table
-    assert table.iloc[0].to_dict() == {"ghi": 800, "wind_speed": 3, "temp_air": 25, "period": 0}
+    assert table.iloc[0].to_dict() == pytest.approx(
+        {"ghi": 800, "wind_speed": 3, "temp_air": 25, "period": 0, "duration": 60}
+    )
     assert table["ghi"].tolist() == [800, 1]
 
 
@@ -99,3 +106,20 @@ def test_no_weather_is_refused_with_a_remedy(settings):
         get_weather(settings, [TYPICAL], clear_sky=True)
     with pytest.raises(InputError, match="at most 3,000,000 rows"):
         get_weather(settings, clear_sky=True, start=1, end=7 * 10**9)
+
+
+def test_a_reading_marked_as_stale_is_a_gap(settings):
+    records = minutes(4, ghi=800)
+    records[2] = Record("weather", NOON + 120, {"ghi": 800}, marks=("stale",))
+    table = get_weather(stored(settings, records)).table
+    assert (table.index.minute.tolist(), table["duration"].tolist()) == ([0, 1, 3], [60] * 3)
+
+
+def test_ignoring_an_hour_of_hourly_means_leaves_out_that_hour(settings):
+    records = [
+        Record("weather", NOON + 3600 * hour, {"ghi": 800}, period=3600) for hour in range(3)
+    ]
+    settings = stored(settings, records)
+    with open_store(settings) as store:
+        event_log.add(store, Event("ignore", NOON, end=NOON + 3600))
+    assert get_weather(settings).table.index.hour.tolist() == [16, 18]
