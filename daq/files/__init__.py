@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Reading, importing and exporting files."""

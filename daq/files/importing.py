@@ -1,4 +1,7 @@
-"""Files into the store."""
+"""Imports files and other stores into the plant's store.
+
+Everything is first collected in a scratch store, and then added in one transaction.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -48,7 +51,7 @@ class Importer:
                 if is_store(path):
                     self._stage_store(path, staging)
                 else:
-                    self._stage_file(path, staging, advance)
+                    self._stage_file(path, staging, advance, len(paths) > 1)
                 advance(1)
             return staging.commit(replace=replace, shift=self.shift)
 
@@ -69,8 +72,8 @@ class Importer:
         with open_source(path) as source:
             if source.origin is None and not path.name.startswith(own.name):
                 raise InputError(
-                    f"{path}: no longer says whether its readings were measured; if it was this"
-                    f" plant's store, name it {own.name}-old and import that"
+                    f"{path}: is damaged and no longer says whether its readings were measured;"
+                    f" if it was this plant's store, name it {own.name}-old and import that"
                 )
             self._check_origin(path, source.origin)
             counts = stage_store(source, staging)
@@ -84,9 +87,13 @@ class Importer:
             + ("; rows on pages that were destroyed cannot be counted" * source.damaged)
         )
 
-    def _stage_file(self, path: Path, staging: Staging, advance: Progress) -> None:
+    def _stage_file(self, path: Path, staging: Staging, advance: Progress, several: bool) -> None:
         contents = read_file(
-            path, self.options, site=self.settings.site, progress=lambda s: advance(s * _READING)
+            path,
+            self.options,
+            site=self.settings.site,
+            progress=lambda s: advance(s * _READING),
+            one_of_several=several,
         )
         self.tell("\n".join(contents.notes))
         self._check_origin(path, contents.origin)
@@ -95,9 +102,15 @@ class Importer:
         if contents.estimates:
             _stage_estimates(contents, staging.scratch)
             return
-        tables = by_device(contents, self.settings, self.device, shifted=self.shift is not None)
+        tables, warnings, _ = by_device(
+            contents, self.settings, self.device, shifted=self.shift is not None
+        )
+        for warning in warnings:
+            self.tell(warning)
         for name in sorted(tables.keys() - self.settings.devices.keys()):
-            self.tell(f"  warning: {name!r} is no device in the settings; stored under that name")
+            self.tell(
+                f"  warning: {name!r} is not a device in the settings; stored under that name"
+            )
         total, done, fresh = sum(map(len, tables.values())), 0, 0
         for device, table in tables.items():
             for start in range(0, len(table), _ROWS_AT_ONCE):
@@ -107,13 +120,15 @@ class Importer:
                 done += len(part)
                 advance(_READING + (1 - _READING) * done / total)
         if fresh < total:
-            self.tell(f"  {total - fresh:,} times were in an earlier file, whose values count")
+            self.tell(
+                f"  {total - fresh:,} times were also in an earlier file, whose values are kept"
+            )
 
     def _rows(self, path: Path, scratch: Store, device: str, table: pd.DataFrame) -> Iterator[Row]:
         time, lag = _seconds(table) + (self.shift or 0), np.zeros(len(table))
         if "lag" in table:
             lag = np.nan_to_num(table["lag"].to_numpy()).clip(-1e9, 1e9)
-            if self.shift:  # the station's own samples stand on its slots
+            if self.shift:  # the station's own samples stay on multiples of its polling interval
                 interval = self.settings.station.interval
                 slot = (time + interval // 2) // interval * interval
                 time, lag = slot, lag + time - slot

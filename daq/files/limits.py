@@ -1,4 +1,7 @@
-"""The most that a file may hold. Each lies far above real use."""
+"""The largest file that is read. Each limit lies far above real use.
+
+Physical limits on the values are in `model.limits`.
+"""
 
 from daq.errors import InputError
 
@@ -8,14 +11,18 @@ LINE_CHARACTERS = 100_000
 COLUMNS = 2_000
 CELLS = 200_000_000
 DEVICES = 1_000
-TYPICAL_ROWS = 200_000
 WORKBOOK_BYTES = 500_000_000
+# These formats are held in memory whole.
 WHOLE_BYTES = 30_000_000
-"""For what is loaded in one piece: a `.wlk` month, EPW, TMY3, a workbook's styles and texts."""
+"""A `.wlk` month, EPW, TMY3, SURFRAD, JSON, and a workbook's styles and texts."""
+WHOLE_ROWS = 200_000
+"""EPW, TMY3 and SURFRAD."""
+LONG_TABLE_CELLS = 20_000_000
+"""A table with one row for each value, once it has a column for each quantity."""
 
 
 class LimitError(InputError):
-    """A file is past a limit, so that no other way to read it is worth trying."""
+    """A file exceeds a limit, so no other way to read it is tried."""
 
 
 def check(amount: int, limit: int, what: str) -> None:

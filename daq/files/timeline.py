@@ -1,93 +1,53 @@
-"""From a file's dates and clock times to UTC: date order, summer time, and the period of a row."""
+"""Converts clock times to UTC, and finds the time step of a file's rows.
 
-from collections.abc import Callable
+"Local" times are what a clock showed, counted in seconds since 1970 as if that clock kept UTC.
+"""
+
 from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
 from daq.errors import InputError
-from daq.files.job import Array, Job
-from daq.files.tables.dates import DAY, ORDERS
+from daq.files.job import DAY, HOUR, Array, Job
 from daq.settings.files import find_zone
 
-_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_STEADY_ROWS = 6
+_STEADY_ROWS = 6  # so many equal steps in a row are a logging interval, and not gaps
 
 
-def date_order(
-    job: Job,
-    days: Array,
-    seconds: Array,
-    example: Callable[[int], str],
-    by_daylight: Callable[[], int | None],
-) -> int:
-    """Which column of `days`, one for each of `ORDERS`, is right."""
-    valid = ~np.isnan(days)
-    differ = np.flatnonzero(valid.any(axis=1) & (days[:, :1] != days).any(axis=1))
-    if not len(differ):
-        return 0
-    only = [np.flatnonzero(valid[:, order] & ~valid[:, 1 - order]) for order in (0, 1)]
-    given = job.options.date_order
-    if given:
-        order, reason = ORDERS.index(given), "as given"
-        if order < 2 and len(only[1 - order]) and not len(only[order]):
-            raise InputError(
-                f"{example(only[1 - order][0])} cannot be {_WORDS[given]};"
-                f" use --date-order {ORDERS[1 - order]}"
-            )
-    else:
-        midnights = _midnights(days, seconds)
-        if midnights[2] > max(midnights[:2]):
-            order, reason = 2, "by the order of the rows"
-        elif len(only[0]) and len(only[1]):
-            raise InputError(
-                f"has both {example(only[0][0])} and {example(only[1][0])}; split the file,"
-                " or add --date-order dmy or mdy to skip the dates that do not fit"
-            )
-        elif len(only[0]) or len(only[1]):
-            order = 0 if len(only[0]) else 1
-            reason = f"by {example(only[order][0])}"
-        elif np.array_equal(days[:, 0], days[:, 1], equal_nan=True):
-            return 0
-        elif midnights[0] != midnights[1]:
-            order, reason = int(midnights[1] > midnights[0]), "by the order of the rows"
-        elif (lit := by_daylight()) is not None:
-            order, reason = lit, "by the hours of daylight at the site"
-        else:
-            row = int(np.flatnonzero(valid[:, 0] & (days[:, 0] != days[:, 1]))[0])
-            raise InputError(
-                f"{example(row)} may be day first or month first;"
-                " add --date-order dmy or --date-order mdy"
-            )
-    job.notes.append(f"dates are {_WORDS[ORDERS[order]]}, {reason}")
-    return order
-
-
-def _midnights(days: Array, seconds: Array) -> list[int]:
-    """For each order, how often the date moves by one day just as the clock starts again."""
-    wraps = np.flatnonzero(np.diff(seconds) != 0)
-    wraps = wraps[(days[wraps, :] != days[wraps + 1, :]).any(axis=1)]
-    moved = days[wraps + 1] - days[wraps]
-    back = np.sign(seconds[wraps] - seconds[wraps + 1])
-    return [int(count) for count in (moved == back[:, None]).sum(axis=0)]
-
-
-def to_utc(job: Job, local: Array, lines: Array) -> Array:
-    """Unix seconds for what a clock in the file's zone showed, given as seconds since 1970."""
-    name = job.options.timezone
+def zone_name(job: Job, stated: str | None = None) -> str:
+    """The time zone that the file states, or else the one from the options. The notes say which."""
+    name = stated or job.options.timezone
     if name is None:
         raise InputError(
             "does not say its time zone; add --timezone, such as Europe/Madrid or UTC-7"
         )
-    job.notes.append(f"times are in {name}")
+    job.notes.append(f"times are in {name}" + ", as the file says" * bool(stated))
+    return name
+
+
+def to_utc(job: Job, local: Array, lines: Array, zone: str) -> Array:
+    """Unix seconds for one device's local times, which may run forwards or backwards."""
     if np.sign(np.diff(local)).sum() < 0:
-        return _localised(job, name, local[::-1], lines[::-1])[::-1]
-    return _localised(job, name, local, lines)
+        return _localised(job, zone, local[::-1], lines[::-1])[::-1]
+    return _localised(job, zone, local, lines)
+
+
+def standard_offset(zone: str, year: int = 2020) -> int:
+    """Seconds by which a zone is ahead of UTC outside summer time."""
+    offsets = (datetime(year, month, 15, tzinfo=find_zone(zone)).utcoffset() for month in (1, 7))
+    return int(min(offset or timedelta() for offset in offsets).total_seconds())
+
+
+def marked_to_utc(local: Array, is_summer_time: Array, zone: str) -> Array:
+    """Unix seconds for local times that say themselves whether they are summer time."""
+    years, index = np.unique(local.astype("M8[s]").astype("M8[Y]"), return_inverse=True)
+    offsets = np.array([standard_offset(zone, year.item().year) for year in years])
+    return np.asarray(local - offsets[index] - HOUR * is_summer_time)
 
 
 def in_zone(local: Array, name: str, *, first_pass: bool = True) -> Array:
-    """Unix seconds, with a time that the clocks skip moved to the moment when they do."""
+    """Unix seconds for local times. A time in the hour that spring skips moves to its end."""
     index = pd.DatetimeIndex(local.astype("datetime64[s]")).tz_localize(
         find_zone(name), ambiguous=np.full(len(local), first_pass), nonexistent="shift_forward"
     )
@@ -95,6 +55,7 @@ def in_zone(local: Array, name: str, *, first_pass: bool = True) -> Array:
 
 
 def _localised(job: Job, name: str, local: Array, lines: Array) -> Array:
+    """The order of the rows tells apart the two passes of the hour that autumn repeats."""
     time, other = in_zone(local, name), in_zone(local, name, first_pass=False)
     twice = np.flatnonzero(time != other)
     early, late = np.minimum(time[twice], other[twice]), np.maximum(time[twice], other[twice])
@@ -107,8 +68,9 @@ def _localised(job: Job, name: str, local: Array, lines: Array) -> Array:
         second = _second_pass(local[rows])
         if not second.any():
             second[:] = rows[0] == 0 and rows[-1] < len(local) - 1
+            day = _as_datetime(local[rows[0]]).date()
             job.notes.append(
-                f"the hour that comes twice on {_shown(local[rows[0]]):%Y-%m-%d} is in the file"
+                f"the hour that comes twice on {day} is in the file"
                 f" once (row {lines[rows[0]]}), and was taken as the"
                 f" {'second' if second[0] else 'first'}; if its clock ignores summer time,"
                 " give --timezone as an offset such as UTC+1"
@@ -121,6 +83,7 @@ def _localised(job: Job, name: str, local: Array, lines: Array) -> Array:
 
 
 def _second_pass(local: Array) -> Array:
+    """Which rows of the repeated hour were logged after the clock went back."""
     back = np.diff(local, prepend=local[0] - 1) <= 0
     if back.sum() > 1:  # sorted by clock time, so the two passes alternate
         return np.asarray(pd.Index(local).duplicated())
@@ -128,34 +91,59 @@ def _second_pass(local: Array) -> Array:
 
 
 def _refuse_skipped_hour(name: str, local: Array, time: Array, lines: Array) -> None:
-    """Rows in the hour that spring leaves out show a clock that keeps no summer time."""
+    """A row in the hour that spring skips shows that the clock does not keep summer time."""
     shown = pd.DatetimeIndex(time.view("datetime64[s]"), tz="UTC").tz_convert(find_zone(name))
     skipped = np.flatnonzero(np.asarray(shown.tz_localize(None)).view(np.int64) != local)
     for row in skipped:
         before = datetime.fromtimestamp(time[row] - 1, find_zone(name))
-        # The last mean of winter time may end on the very moment, unless another row does.
-        on_the_moment = before.replace(tzinfo=None) + timedelta(seconds=1) == _shown(local[row])
-        if not on_the_moment or len(np.unique(local[time == time[row]])) > 1:
+        # The last mean of winter time may end exactly at the change, unless another row does.
+        at_the_change = before.replace(tzinfo=None) + timedelta(seconds=1) == _as_datetime(
+            local[row]
+        )
+        if not at_the_change or len(np.unique(local[time == time[row]])) > 1:
             raise InputError(
-                f"row {lines[row]}: {_shown(local[row]):%Y-%m-%d %H:%M} does not exist in {name},"
-                " so its clock does not follow that zone's summer time; give the clock's fixed"
-                f" offset, such as --timezone UTC{before:%z}"
+                f"row {lines[row]}: {_as_datetime(local[row]):%Y-%m-%d %H:%M} does not exist in"
+                f" {name}, so its clock does not follow that zone's summer time; give the clock's"
+                f" fixed offset, such as --timezone UTC{before:%z}"
             )
 
 
-def _shown(local: int) -> datetime:
+def _as_datetime(local: int) -> datetime:
     return datetime(1970, 1, 1) + timedelta(seconds=int(local))
 
 
-def spacing(time: Array) -> Array:
-    """The logging interval at each row: the nearest steady step, so that a gap is not one."""
+def time_step(time: Array) -> Array:
+    """The logging interval at each row, in seconds. A gap takes the interval of its neighbours."""
     distinct, place = np.unique(time, return_inverse=True)
     steps = np.diff(distinct)
     if not len(steps) or steps.min() > DAY:
-        raise InputError("has too few rows to show its interval; add --period SECONDS")
+        raise InputError("has too few rows to show its time step; add --period SECONDS")
     starts = np.flatnonzero(np.diff(steps, prepend=-1))
     lengths = np.diff(starts, append=len(steps))
     steady = pd.Series(np.where(lengths >= _STEADY_ROWS, steps[starts], np.nan)).ffill().bfill()
     sizes, counts = np.unique(steps, return_counts=True)
     each = np.repeat(steady.fillna(sizes[counts.argmax()]).to_numpy(np.int64), lengths)
     return np.concatenate([each[:1], each])[place]
+
+
+def in_one_year(job: Job, local: Array, month_of: Array) -> tuple[Array, Array] | None:
+    """Move the months of a typical year to `job.year`. None if the rows are an ordinary series.
+
+    A typical year takes each month from a different year. `month_of` is a time inside each row's
+    interval. The result is the new local times, and which rows to keep: all but 29 February.
+    """
+    months = month_of.astype("M8[s]").astype("M8[M]").astype(np.int64)
+    distinct = np.unique(months)
+    if len(np.unique(distinct % 12)) < len(distinct) or np.ptp(distinct) < 12 - (
+        len(distinct) < 12
+    ):
+        return None
+    job.notes.append(
+        "a typical year: its months come from different years"
+        + (f", and were all moved to {job.year}" if job.year else "")
+    )
+    moved = (job.year - 1970) * 12 + months % 12 if job.year else months
+    old, new, following = (
+        each.astype("M8[M]").astype("M8[s]").astype(np.int64) for each in (months, moved, moved + 1)
+    )
+    return local + new - old, month_of + new - old < following

@@ -1,4 +1,4 @@
-"""Tables as CSV that a spreadsheet opens safely, and that reads back exactly."""
+"""Writes tables as CSV that a spreadsheet opens safely, and that reads back exactly."""
 
 import csv
 from collections.abc import Iterable
@@ -18,6 +18,7 @@ _LAST = (*BOOKKEEPING, "flags", "model", "origin")
 
 
 def in_order(columns: Iterable[str]) -> list[str]:
+    """Column names in the order of an export: the device, the values, then the metadata."""
     names = set(columns)
     middle = sorted(names - {*_FIRST, *_LAST})
     return [name for name in (*_FIRST, *middle, *_LAST) if name in names]
@@ -30,13 +31,14 @@ def number_texts(values: Array, mark: str = ".") -> Array:
     return np.asarray(np.array([*texts, ""], object)[codes])
 
 
-def _guarded(text: str) -> str:
+def _escaped(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     return f"'{text}" if text.lstrip("' \t").startswith(_FORMULA) else text
 
 
-def unguarded(text: str) -> str:
-    return text[1:] if text[:1] == "'" and text == _guarded(text[1:]) else text
+def unescaped(text: str) -> str:
+    """Remove the apostrophe that an export added."""
+    return text[1:] if text[:1] == "'" and text == _escaped(text[1:]) else text
 
 
 def write_csv(
@@ -44,7 +46,7 @@ def write_csv(
 ) -> int:
     """Write tables under one heading and count the rows. Decimal commas bring semicolons."""
     writer = csv.writer(out, delimiter=";" if comma else ",", lineterminator="\n")
-    writer.writerow(["time", *map(_guarded, columns)])
+    writer.writerow(["time", *map(_escaped, columns)])
     count = 0
     for table in tables:
         for start in range(0, len(table), _ROWS_AT_ONCE):
@@ -55,7 +57,7 @@ def write_csv(
                 if pd.api.types.is_numeric_dtype(column):
                     cells.append(number_texts(column.to_numpy(), "," if comma else ".").tolist())
                 else:
-                    cells.append(list(map(_guarded, column.fillna("").tolist())))
+                    cells.append(list(map(_escaped, column.fillna("").tolist())))
             writer.writerows(zip(*cells, strict=True))
         count += len(table)
     return count

@@ -1,4 +1,4 @@
-"""The `[files]` settings: what a file leaves open, and which column holds what."""
+"""The `[files]` settings: what a file does not state, and which column holds which quantity."""
 
 import re
 from datetime import timedelta, timezone, tzinfo
@@ -26,7 +26,7 @@ def find_zone(name: str) -> tzinfo:
 
 
 class Column(Description):
-    """Where one value comes from. A bare text stands for `column`."""
+    """The column or columns that one quantity is read from. A plain string means `column`."""
 
     column: str | None = None
     mean: tuple[str, ...] = ()
@@ -34,6 +34,9 @@ class Column(Description):
     product: tuple[str, ...] = ()
     unit: str | None = None
     scale: float = 1.0
+    where: dict[str, str | int] = Field(
+        default_factory=dict, description="reads only the rows with this text under this heading"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -47,18 +50,22 @@ class Column(Description):
         return self
 
     @property
-    def sources(self) -> tuple[str, ...]:
+    def headings(self) -> tuple[str, ...]:
         return (self.column,) if self.column else self.mean or self.sum or self.product
 
 
 class FileSettings(Description):
-    timezone: str | None = Field(None, description="of the files' clock; else the site's")
+    timezone: str | None = Field(None, description="of the files' clock; the default is the site's")
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     units: str | None = None
     decimal: Literal["point", "comma"] | None = None
     stamp: Literal["spot", "end", "start"] | None = None
-    period: int | None = Field(None, ge=1, le=86400, description="seconds that a row is a mean of")
+    period: int | None = Field(
+        None, ge=1, le=86400, description="seconds that a row is a mean over"
+    )
     time: str | None = Field(None, description="the column with the date")
+    device_column: str | None = Field(None, description="the column that names each row's device")
+    ignore: tuple[str, ...] = Field((), description="columns that are read only if they are mapped")
     sheet: str | None = None
     devices: dict[str, dict[str, Column]] = Field(default_factory=dict)
 
@@ -88,6 +95,6 @@ class FileSettings(Description):
                 if column.unit is not None and find_unit(column.unit) not in valid:
                     raise ValueError(
                         f"{place}: unit {column.unit!r} is not one of: {', '.join(valid)};"
-                        " for any other, give scale"
+                        " for any other unit, set scale under [files.devices]"
                     )
         return devices

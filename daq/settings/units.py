@@ -4,11 +4,11 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-MPH = 0.44704
+MPH = 0.44704  # m/s
 
 
 class Unit(NamedTuple):
-    """The station's value is `value * scale + offset`."""
+    """A value in this unit is `value * scale + offset` in the station's unit."""
 
     kind: str
     scale: float = 1.0
@@ -19,10 +19,18 @@ class Unit(NamedTuple):
 UNITS = {
     "W/m2": Unit("irradiance", spellings="wm2 watt/m2 watts/m2 w/sqm w/meter2"),
     "kW/m2": Unit("irradiance", 1000),
-    "degC": Unit("temperature", spellings="c celsius degreesc"),
-    "degF": Unit("temperature", 5 / 9, -160 / 9, "f fahrenheit degreesf"),
+    "Wh/m2": Unit("irradiation", spellings="whm2"),
+    "kWh/m2": Unit("irradiation", 1000, spellings="kwhm2"),
+    "J/m2": Unit("irradiation", 1 / 3600, spellings="jm2"),
+    "kJ/m2": Unit("irradiation", 1 / 3.6, spellings="kjm2"),
+    "MJ/m2": Unit("irradiation", 1000 / 3.6, spellings="mjm2"),
+    "J/cm2": Unit("irradiation", 10 / 3.6),
+    "degC": Unit(
+        "temperature", spellings="c celsius degreec degreesc degreecelsius degreescelsius"
+    ),
+    "degF": Unit("temperature", 5 / 9, -160 / 9, "f fahrenheit degreef degreesf"),
     "K": Unit("temperature", 1, -273.15, "kelvin"),
-    "m/s": Unit("speed", spellings="ms1 mps m/sec meters/second"),
+    "m/s": Unit("speed", spellings="ms1 mps m/sec meters/second metres/second"),
     "km/h": Unit("speed", 1 / 3.6, spellings="kmh kph km/hr kmh1"),
     "mph": Unit("speed", MPH, spellings="mi/h miles/hour"),
     "knots": Unit("speed", 1852 / 3600, spellings="kn kt kts knot nudos"),
@@ -45,6 +53,9 @@ UNITS = {
     "mA": Unit("current", 0.001),
     "Hz": Unit("frequency"),
 }
+
+INTEGRALS = {"power": "energy", "irradiance": "irradiation"}
+"""A file may give these kinds as their sum over each time step, in Wh or Wh/m²."""
 
 SYSTEMS = {"metric": ("degC", "km/h", "hPa", "mm"), "us": ("degF", "mph", "inHg", "in")}
 
@@ -70,12 +81,24 @@ def kind_of(name: str) -> str | None:
     return "temperature" if stem in ("temp_extra", "temp_soil", "temp_leaf") else KINDS.get(stem)
 
 
+def is_electrical(name: str) -> bool:
+    return kind_of(name) in ("power", "energy", "voltage", "current", "frequency")
+
+
+def is_weather(name: str) -> bool:
+    """True for what a weather station measures, and false for what belongs to one array."""
+    kinds = ("speed", "direction", "humidity", "pressure", "depth")
+    return name in ("ghi", "dni", "dhi", "temp_air") or kind_of(name) in kinds
+
+
 def units_of(kind: str | None) -> list[str]:
-    return [name for name, unit in UNITS.items() if unit.kind == kind]
+    """The units that a column of this kind may have. The first is the station's."""
+    kinds = (kind, INTEGRALS.get(kind or ""))
+    return [name for name, unit in UNITS.items() if unit.kind in kinds]
 
 
 def _bare(text: str) -> str:
-    # The degree sign comes as º too, and garbled by a wrong code page.
+    # The degree sign may be written as º, or be garbled by a wrong code page.
     plain = unicodedata.normalize("NFKC", text.replace("º", "")).lower()
     return re.sub(r"[^a-z0-9/%]", "", plain)
 
@@ -95,7 +118,7 @@ def find_unit(text: str) -> str | None:
 def chosen_units(text: str) -> dict[str, str]:
     """The unit of each kind, from text such as `metric` or `metric,m/s`. Later words win."""
     chosen = {}
-    for word in text.split(","):
+    for word in text.split(",") if text else ():
         for name in SYSTEMS.get(word.strip().lower(), (word,)):
             unit = find_unit(name)
             if unit is None:

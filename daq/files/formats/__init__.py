@@ -1,1 +1,1 @@
-"""One module for each named file format."""
+"""Named file formats. Those that are tables add what they know to the general reader."""

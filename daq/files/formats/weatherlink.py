@@ -1,13 +1,20 @@
-"""WeatherLink's columns, as its desktop program and weatherlink.com name them."""
+"""Recognises WeatherLink's text export and weatherlink.com's CSV, and finds their columns.
 
-import math
+Many loggers have headings such as "Wind Speed" and "Rain". So a table counts as WeatherLink's only
+if it also has headings that no other logger uses, or the website's exact style.
+"""
+
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
-from daq.files.tables.cells import Cells, number, plain
-from daq.files.tables.sheet import Sheet
+from daq.files.formats.weatherlink_units import unit_inference
+from daq.files.job import Job
+from daq.files.tables.cells import plain
+from daq.files.tables.headings import split_unit
+from daq.files.tables.plan import Plan, general_plan
+from daq.files.tables.sheet import Sheet, cell_at
 from daq.files.tables.splitting import PADDED, Row
-from daq.settings.units import find_unit
 
 _SYNONYMS = {
     "temp": "temperature temperatura temperatur",
@@ -50,7 +57,7 @@ VALUES = {
     **{f"temp_{kind}_{n}": f"{kind} temp {n}" for kind in ("soil", "leaf") for n in (1, 2, 3, 4)},
 }
 USUAL = [name for name in VALUES if name != "pressure" and not name[-1].isdigit()]
-CLUES = {
+EVIDENCE = {
     "dew": "dew, dew out",
     "temp_in": "in temp",
     "humidity_in": "in hum",
@@ -63,7 +70,7 @@ CLUES = {
     "rain_rate": "rain rate, in rain",
     "interval": "arc in",
 }
-"""Columns that are read only for what they tell about the others."""
+"""Columns that are read only to work out the units and periods of the others."""
 
 
 def _key(heading: str) -> frozenset[str]:
@@ -72,38 +79,59 @@ def _key(heading: str) -> frozenset[str]:
 
 _MEANINGS = {
     _key(heading): name
-    for name, headings in (VALUES | CLUES).items()
+    for name, headings in (VALUES | EVIDENCE).items()
     for heading in headings.split(",")
 }
 _WORD = re.compile(r"(?:Hi (?=Solar)|In (?=Air))?\S+(?: \d(?!\S))?")
 _CELL = re.compile(r"\S+(?:\s[ap]\.?\s?m\b\.?)?", re.I)
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\s[-\u2013]\s(.*)|[(\[](.*)[)\]])")
-_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+# Davis's own abbreviations, and the quantities that only its program exports.
+_DAVIS_HEADING = re.compile(
+    r"temp out|out hum|hi speed|hi dir|hi solar rad|in hum|wind samp|iss recept|ths?w index"
+    r"|temp ext|hum ext"
+)
+_DAVIS_MEANINGS = {"run", "interval", "heating", "cooling", "density", "dew_in"}
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """`Temp - °C`, `Temp (°C)` or `Temp °C` as the name and the unit's text, which may be empty."""
-    if found := _WITH_UNIT.fullmatch(heading[:200]):
-        return found[1], found[2] or found[3] or ""
-    name, _, last = heading.rpartition(" ")
-    return (name, last) if name and last != "In" and find_unit(last) else (heading, "")
+def plan_for(job: Job, sheet: Sheet) -> Plan | None:
+    """The plan for a WeatherLink table, or None for any other table."""
+    joined = _two_row_headings(sheet)
+    names = joined if _count_known(joined) > _count_known(sheet.names) else sheet.names
+    with_units = [name for name in names if " - " in name and meaning(name)]
+    is_website = re.fullmatch(r"\w+ & \w+", cell_at(names, sheet.date_column)) and with_units
+    signs = {name for name in map(plain, names) if _DAVIS_HEADING.fullmatch(name)}
+    signs |= _DAVIS_MEANINGS & set(map(meaning, names))
+    if not (is_website or len(signs) >= 2):
+        return None
+    plan = general_plan(job, sheet, joined if names is joined else None)
+    places = _find_columns(plan.names, job.notes)
+    plan.format = "weatherlink.com table" if is_website else "WeatherLink table"
+    plan.stamp, plan.evidence = "end", list(places.values())
+    plan.known = {name: [places[name]] for name in VALUES if name in places}
+    plan.required = set(plan.known)
+    plan.infer_units = partial(unit_inference, job, places)
+    if "interval" in places:
+        plan.metadata["minutes"] = places["interval"]
+    if absent := [name for name in USUAL if name not in places]:
+        job.notes.append(f"found no column for {', '.join(absent)}")
+    return plan
 
 
 def meaning(heading: str) -> str | None:
-    return _MEANINGS.get(_key(split_unit(heading)[0]))
+    """The key in `VALUES` or `EVIDENCE` that a heading stands for, in any known language."""
+    return _MEANINGS.get(_key(split_unit(heading.partition(" - ")[0])[0]))
 
 
-def known(headings: Sequence[str]) -> int:
+def _count_known(headings: Sequence[str]) -> int:
     return len(set(map(meaning, headings)) - {None})
 
 
-def two_row_headings(sheet: Sheet) -> Row:
-    """Each column's upper and lower heading joined, as the desktop program means them."""
+def _two_row_headings(sheet: Sheet) -> Row:
+    """The desktop program spreads each heading over two rows. This joins them."""
     if sheet.separator == PADDED:
         return _padded_headings(sheet)
     upper, lower = sheet.row_at(-1), sheet.names
     # An editor that trims the line takes away the empty cells above the date and the time.
-    return max((_joined([""] * lost + upper, lower) for lost in (0, 2, 1)), key=known)
+    return max((_joined([""] * lost + upper, lower) for lost in (0, 2, 1)), key=_count_known)
 
 
 def _joined(upper: Row, lower: Row) -> Row:
@@ -114,7 +142,7 @@ def _joined(upper: Row, lower: Row) -> Row:
 
 
 def _padded_headings(sheet: Sheet) -> Row:
-    """Words stand right-aligned over their column, but a whole line may be out of place."""
+    """Words are right-aligned over their column, but a whole line may be shifted."""
     lines = ["", *sheet.lines_above][sheet.names_at : sheet.names_at + 2]
     upper, lower = (list(_WORD.finditer(line[:2000])) for line in lines)
     if len(lower) == len(sheet.first):
@@ -123,7 +151,7 @@ def _padded_headings(sheet: Sheet) -> Row:
         edges = [cell.end() for cell in _CELL.finditer(sheet.first_line[:2000])]
         below = _under(lower, edges, 0)
     shifts = sorted(range(-4, 25), key=abs)
-    return max((_joined(_under(upper, edges, shift), below) for shift in shifts), key=known)
+    return max((_joined(_under(upper, edges, shift), below) for shift in shifts), key=_count_known)
 
 
 def _under(words: list[re.Match[str]], edges: list[int], shift: int) -> Row:
@@ -134,8 +162,8 @@ def _under(words: list[re.Match[str]], edges: list[int], shift: int) -> Row:
     return cells
 
 
-def find_columns(headings: Row, notes: list[str]) -> dict[str, int]:
-    """Where each of `VALUES` and `CLUES` stands."""
+def _find_columns(headings: Row, notes: list[str]) -> dict[str, int]:
+    """The column of each of `VALUES` and `EVIDENCE` that the table has."""
     places: dict[str, list[int]] = {}
     for index, heading in enumerate(headings):
         if name := meaning(heading):
@@ -149,22 +177,3 @@ def find_columns(headings: Row, notes: list[str]) -> dict[str, int]:
         if len(among) > 1 and name in VALUES
     ]
     return found
-
-
-def compass(cells: Cells, headings: Row) -> Callable[[str], float]:
-    """A parser of degrees or compass points. O is east in German and west in Spanish."""
-    romance = re.search(r"\b(fecha|viento|vento?)\b", plain(" ".join(headings)))
-
-    def seen(letters: str) -> bool:
-        return cells.find(re.compile(rf"^[NSZ]*[{letters}][NSZEWOL]*$", re.M | re.I)) is not None
-
-    o = "W" if romance or seen("EL") else "E" if seen("W") else "?"
-    english = str.maketrans("OLZ", f"{o}ES")
-    degrees = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
-
-    def parse(text: str) -> float:
-        if text.lower() in ("calm", "calma"):
-            return math.nan
-        return degrees.get(plain(text).replace(" ", "").upper().translate(english), number(text))
-
-    return parse

@@ -1,4 +1,7 @@
-"""WeatherLink's monthly database, `YYYY-MM.wlk`."""
+"""Reads WeatherLink's monthly database, `YYYY-MM.wlk`.
+
+A header with an index of the days is followed by records of 88 bytes, in US units.
+"""
 
 import calendar
 import re
@@ -7,9 +10,8 @@ import numpy as np
 
 from daq.errors import InputError
 from daq.files import limits, timeline
-from daq.files.job import UNNAMED, Array, Job, Rows, converted
-from daq.files.screening import screened
-from daq.files.tables.dates import DAY
+from daq.files.job import DAY, UNNAMED, Array, Job, Rows, converted
+from daq.files.screening import within_limits
 
 MAGIC = b"WDAT5."
 _HEADER = 212
@@ -37,9 +39,10 @@ _RECORD = np.dtype(
         "itemsize": 88,
     }
 )
-_WEATHER = 1
-_CLICK_MM = np.full(16, np.nan)
-_CLICK_MM[[0, 1, 2, 3, 6]] = 2.54, 0.254, 0.2, 1.0, 0.1
+_WEATHER = 1  # the other types of record are daily summaries
+# The top four bits of the rain field give the size of the bucket, and the rest count its tips.
+_BUCKET_MM = np.full(16, np.nan)
+_BUCKET_MM[[0, 1, 2, 3, 6]] = 2.54, 0.254, 0.2, 1.0, 0.1
 
 
 def read_wlk(job: Job) -> Rows:
@@ -57,7 +60,9 @@ def read_wlk(job: Job) -> Rows:
         if day == 0 or count <= 0:
             continue
         if day > calendar.monthrange(year, month)[1]:
-            raise InputError(f"has a day {day}, which {year}-{month:02} has not; check its name")
+            raise InputError(
+                f"has a day {day}, which does not exist in {year}-{month:02}; check its name"
+            )
         if first < 0 or day_of[first : first + count].any():
             raise InputError(f"its index of days is damaged at day {day}; copy it again")
         day_of[first : first + count] = day
@@ -68,15 +73,16 @@ def read_wlk(job: Job) -> Rows:
     job.skip("without a date and time", np.flatnonzero(weather & ~good) + 1)
     lines, records = np.flatnonzero(good) + 1, records[good]
     local = calendar.timegm((year, month, 1, 0, 0, 0)) + (day_of[good] - 1) * DAY
-    time = timeline.to_utc(job, local + records["minute"].astype(np.int64) * 60, lines)
-    values = {name: screened(job, name, column) for name, column in _values(records).items()}
+    local += records["minute"].astype(np.int64) * 60
+    time = timeline.to_utc(job, local, lines, timeline.zone_name(job))
+    values = {name: within_limits(job, name, column) for name, column in _values(records).items()}
     period = records["interval"].astype(np.int64) * 60
     return Rows("WeatherLink month", lines, time, period, {UNNAMED: values})
 
 
 def _values(records: Array) -> dict[str, Array]:
-    def present(raw: Array, *dashes: int) -> Array:
-        return np.where(np.isin(raw, (-32768, 32767, *dashes)), np.nan, raw)
+    def present(raw: Array, *markers: int) -> Array:
+        return np.where(np.isin(raw, (-32768, 32767, *markers)), np.nan, raw)
 
     values = {
         "ghi": present(records["solar"]),
@@ -85,7 +91,7 @@ def _values(records: Array) -> dict[str, Array]:
         "wind_speed": converted(present(records["wind"]) / 10, "mph"),
         "wind_direction": present(records["sector"], 255) * 22.5,
         "pressure_sea_level": converted(present(records["barometer"], 0) / 1000, "inHg"),
-        "rain": np.round((records["rain"] & 0xFFF) * _CLICK_MM[records["rain"] >> 12], 6),
+        "rain": np.round((records["rain"] & 0xFFF) * _BUCKET_MM[records["rain"] >> 12], 6),
     }
     for kind in ("extra", "soil", "leaf"):
         for probe, raw in enumerate(records[kind].T, start=1):

@@ -1,1 +1,1 @@
-"""The general reader of text tables, workbooks and Parquet files."""
+"""The general reader of text tables, workbooks and Parquet files. It knows no named format."""

@@ -1,6 +1,8 @@
-"""The rows of data in a sheet, as columns."""
+"""Collects the rows of data in a sheet into columns, and counts the rows that do not fit."""
 
+import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from operator import itemgetter
 
 import numpy as np
@@ -9,33 +11,59 @@ from daq.errors import InputError
 from daq.files import limits
 from daq.files.job import Array, Job
 from daq.files.tables import splitting
-from daq.files.tables.cells import Cells
+from daq.files.tables.cells import Cells, Numbers
 from daq.files.tables.sheet import Sheet, cell_at, has_number, has_words
 from daq.files.tables.splitting import PADDED, Row
 from daq.settings.units import find_unit
 
+_LEGEND = re.compile(r"\s*(#|[^\W\d])")
 
-def read_body(
-    job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int]
+
+@dataclass
+class Body:
+    """The columns that are read, as text."""
+
+    columns: dict[int, Cells]
+    lines: Array
+    """The line number of each row in the file."""
+    numbers: Numbers
+
+    def keep(self, wanted: Array) -> None:
+        """Drop the rows for which `wanted` is false."""
+        self.lines = self.lines[wanted]
+        for cells in self.columns.values():
+            cells.keep(wanted)
+
+
+def read_columns(
+    job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int], *, has_legend: bool = False
 ) -> tuple[dict[int, Cells], Array]:
-    """The wanted columns, and the number of each row in the file."""
-    body = _Body(job, sheet, headings, wanted)
-    body.check_size(sheet.length)
+    """The wanted columns, and the line number of each row in the file.
+
+    With `has_legend`, rows that begin with text are the format's own notes, and are not counted.
+    """
+    collector = _Collector(job, sheet, headings, wanted, has_legend)
+    collector.check_size(sheet.length)
     for rows in sheet.rows:
-        body.add_rows(rows)
-    for lines in sheet.lines:
-        body.add_lines(lines)
-    if not body.numbers:
+        collector.add_rows(rows)
+    for block in sheet.lines:
+        collector.add_lines(block)
+    if not collector.numbers:
         raise InputError(
-            f"has no usable row: {', '.join(job.reasons())}. It has {body.width} headings; numbers"
-            " with decimal commas need quotes, or semicolons between them"
+            f"has no usable row: {', '.join(job.skip_reasons())}. It has {collector.width}"
+            " headings; numbers with decimal commas need quotes, or semicolons between them"
         )
-    return body.columns, np.concatenate(body.numbers)
+    lines = np.concatenate(collector.numbers)
+    if sheet.line_numbers is not None:
+        lines = sheet.line_numbers[lines - sheet.start - 1]
+    return collector.columns, lines
 
 
-class _Body:
-    def __init__(self, job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int]) -> None:
-        self._job, self._sheet, self._done = job, sheet, sheet.start
+class _Collector:
+    def __init__(
+        self, job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int], has_legend: bool
+    ) -> None:
+        self._job, self._sheet, self._done, self._has_legend = job, sheet, sheet.start, has_legend
         self.columns = {index: Cells(headings[index]) for index in sorted(set(wanted))}
         self.numbers: list[Array] = []
         self.width = 1 + max(at for at, name in enumerate(headings) if name or at in self.columns)
@@ -45,7 +73,7 @@ class _Body:
             "",
             *(cell_at(row, sheet.date_column) for row in sheet.above[sheet.names_at :]),
         }
-        self._known = [_trimmed(row) for row in sheet.above]
+        self._heading_rows = [_trimmed(row) for row in sheet.above]
 
     def check_size(self, rows: int) -> None:
         limits.check(rows, limits.ROWS, "rows")
@@ -71,7 +99,7 @@ class _Body:
     def add_rows(self, rows: Iterable[Row]) -> None:
         sheet, width, line = self._sheet, self.width, self._done
         pick = itemgetter(sheet.date_column, *self.columns)
-        # One flat list: with a list for each row, collecting garbage takes most of the time.
+        # One flat list, because with a list for each row garbage collection takes most of the time.
         texts: Row = []
         lines = []
         for row in rows:
@@ -83,7 +111,9 @@ class _Body:
                 texts += pick(row)
                 lines.append(line)
             elif has_words(row):
-                self._job.skip(self._misfit(_trimmed(row), line, fits), [line])
+                reason = self._skip_reason(_trimmed(row), line, fits)
+                if not (self._has_legend and _LEGEND.match(row[0])):
+                    self._job.skip(reason, [line])
         self._done = line
         self.check_size(line)
         if lines:
@@ -91,13 +121,14 @@ class _Body:
                 column.extend(texts[at :: len(self.columns) + 1])
             self.numbers.append(np.array(lines, np.int32))
 
-    def _misfit(self, row: Row, line: int, fits: bool) -> str:
-        if row in self._known:
+    def _skip_reason(self, row: Row, line: int, fits: bool) -> str:
+        if row in self._heading_rows:
             return "repeated headings"
         sheet = self._sheet
-        date, units = cell_at(row, sheet.date_column), sheet.row_at(1)
+        date, below = cell_at(row, sheet.date_column), sheet.above[sheet.names_at + 1 :]
         new_names = date == cell_at(sheet.names, sheet.date_column) != "" and len(row) > 1
-        new_units = any(map(find_unit, units)) and not has_number(row) and any(map(find_unit, row))
+        has_units = any(find_unit(cell) for cells in below for cell in cells)
+        new_units = has_units and not has_number(row) and any(map(find_unit, row))
         if new_names or new_units:
             raise InputError(f"row {line}: the columns change here; split the file above this row")
         return "without a date and time" if fits else "with too few or too many cells"

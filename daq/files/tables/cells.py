@@ -1,4 +1,4 @@
-"""Columns of text, held compactly, and the numbers in them."""
+"""Holds a table's columns as compact text, and parses the numbers in them."""
 
 import math
 import re
@@ -20,14 +20,14 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
-# A number such as 1.013 or 1,013 proves nothing: its mark may set off thousands.
-_PROOF = {
+# A number such as 1.013 or 1,013 does not show the decimal mark: it may be a thousands separator.
+_SHOWS_MARK = {
     mark: re.compile(
         rf"^(?![-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$)[-+]?[\d{group} \xa0\u202f]*[{mark}]\d+$", re.M
     )
     for mark, group in (".,", ",.")
 }
-_IN_DOUBT = {mark: re.compile(rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$", re.M) for mark in ".,"}
+_AMBIGUOUS = {mark: re.compile(rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$", re.M) for mark in ".,"}
 
 
 def plain(text: str) -> str:
@@ -48,7 +48,7 @@ class Cells:
         self._add(*pd.factorize(np.fromiter(texts, object, len(texts))))
 
     def extend_bytes(self, texts: Array) -> None:
-        """From Latin-1. Most texts fit in eight bytes, and so can be compared as numbers."""
+        """Add Latin-1 cells. Most fit in eight bytes, and so can be compared as integers."""
         words = np.ascontiguousarray(texts).view(np.uint64).reshape(len(texts), -1)
         if words[:, 1].any():
             distinct, codes = np.unique(texts, return_inverse=True)
@@ -62,6 +62,7 @@ class Cells:
         self._blocks.append((small, "\n".join(map(str.strip, distinct))))
 
     def keep(self, wanted: Array) -> None:
+        """Drop the rows for which `wanted` is false."""
         ends = np.cumsum([len(codes) for codes, _ in self._blocks])
         self._blocks = [
             (codes[part], texts)
@@ -69,6 +70,7 @@ class Cells:
         ]
 
     def map(self, parse: Callable[[str], object], dtype: DTypeLike = float) -> Array:
+        """Apply `parse` to every cell."""
         parse = lru_cache(maxsize=20_000)(parse)  # blocks repeat each other too
         parsed = [np.array(list(map(parse, texts.split("\n"))), dtype) for _, texts in self._blocks]
         count, done = sum(len(codes) for codes, _ in self._blocks), 0
@@ -79,7 +81,7 @@ class Cells:
         return values
 
     def find(self, pattern: re.Pattern[str]) -> str | None:
-        """The first match in any cell. Cells are lines to the pattern."""
+        """The first match in any cell. The pattern sees each cell as one line."""
         matches = (pattern.search(texts) for _, texts in self._blocks)
         return next((found[0] for found in matches if found), None)
 
@@ -111,21 +113,26 @@ class Numbers:
     def __init__(
         self, job: Job, columns: Sequence[Cells], *, semicolons: bool, ungrouped: bool = False
     ) -> None:
-        """`ungrouped` is for a format that never sets off thousands."""
-        self._job, self._semicolons, self._ungrouped = job, semicolons, ungrouped
-        self._shown = {cells: {m for m in ".," if cells.find(_PROOF[m])} for cells in columns}
+        """`ungrouped` is for a format that never writes a thousands separator."""
+        self._job, self._semicolons = job, semicolons
+        self._shown = {cells: {m for m in ".," if cells.find(_SHOWS_MARK[m])} for cells in columns}
         self._in_file = set().union(*self._shown.values())
+        if ungrouped and not self._in_file:
+            self._in_file = {m for m in ".," for cells in columns if cells.find(_AMBIGUOUS[m])}
         if "," in self._in_file:
-            job.notes.append("decimal commas")
+            job.notes.append("numbers have decimal commas")
 
-    def quietly(self, cells: Cells, dtype: DTypeLike = float) -> Array:
-        """For a column that only serves as evidence."""
+    def parse_silently(self, cells: Cells, dtype: DTypeLike = float) -> Array:
+        """Like `parse`, but an unreadable cell is NaN without a note."""
         values = cells.map(partial(number, mark=self._mark(cells)), dtype)
         values[np.isinf(values)] = np.nan
         return values
 
-    def of(self, cells: Cells, lines: Array, parse: Callable[[str], float] | None = None) -> Array:
-        values = cells.map(parse or partial(number, mark=self._mark(cells)))
+    def parse(
+        self, cells: Cells, lines: Array, parser: Callable[[str], float] | None = None
+    ) -> Array:
+        """A column's numbers. Unreadable cells are noted, and refused if they are most cells."""
+        values = cells.map(parser or partial(number, mark=self._mark(cells)))
         bad = np.flatnonzero(np.isinf(values))
         if len(bad):
             first = f"row {lines[bad[0]]}: {cells.at(bad[0])[:40]!r}"
@@ -147,13 +154,11 @@ class Numbers:
             return "," if self._job.options.decimal == "comma" else "."
         if len(self._in_file) == 1:
             return next(iter(self._in_file))
-        if self._ungrouped and not self._in_file:
-            return "," if self._semicolons else "."
         suspect = ",." if self._semicolons or self._in_file else ","
         for mark in suspect:
-            if example := cells.find(_IN_DOUBT[mark]):
+            if example := cells.find(_AMBIGUOUS[mark]):
                 raise InputError(
-                    f"{example} in column {cells.heading!r} may have decimals or thousands;"
-                    " add --decimal point or --decimal comma"
+                    f"{example} in column {cells.heading!r} may have decimals or a thousands"
+                    " separator; add --decimal point or --decimal comma"
                 )
         return "."

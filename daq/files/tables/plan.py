@@ -1,167 +1,160 @@
-"""Decides which kind of table a sheet is, and which of its columns to read as what."""
+"""The plan for reading a sheet: which column holds which quantity, and what its times mean.
 
-import difflib
+`general_plan` makes the plan that any table gets. A named format then adds what it knows, and
+`daq.files.tables.mapping` adds the user's mapping last.
+"""
+
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from daq.errors import InputError
-from daq.files.formats import campbell, weatherlink
-from daq.files.job import Job
+from daq.files.job import Array, Job, Location
+from daq.files.tables.body import Body
 from daq.files.tables.cells import plain
-from daq.files.tables.sheet import Sheet
+from daq.files.tables.headings import made_unique, name_of, split_unit, zone_in
+from daq.files.tables.sheet import DATE_PATTERN, Sheet, cell_at
 from daq.files.tables.splitting import PADDED, Row
-from daq.files.writing import unguarded
 from daq.settings.files import Column
-from daq.settings.units import UNITS, find_unit, kind_of
+from daq.settings.units import find_unit, kind_of, units_of
 
-EXPORT = "pvstation table"
-_EXPORTED_READINGS = ("device", "period", "lag", "source", "marks", "origin", "boot", "reason")
+Stamp = Literal["spot", "start", "middle", "end"]
+"""Rows are spot samples, or means whose time is the start, middle or end of their interval."""
+UnitInference = Callable[[str, Array], Array | None]
+"""Converts a named quantity that has no stated unit, or returns None if it has no rule for it."""
 
-_EXPORTED_ESTIMATES = ("array", "flags", "model", "origin")
+_COMMON_NAMES = {
+    "ghi": r"global horizontal( irradiance)?",
+    "dni": r"direct normal( irradiance)?",
+    "dhi": r"diffuse horizontal( irradiance)?",
+    "poa_global": r"poa( irradiance)?|plane of array( irradiance)?",
+    "temp_air": r"(ambient|air) temp(erature)?",
+    "temp_module": r"module temp(erature)?",
+    "pressure": r"(barometric|station) pressure",
+}
+_DEVICE_HEADING = re.compile(
+    r"((numero|nombre|nome)( d[ei]l?)? )?(device|dispositivo|inverter|inversor|gerat|sensor|serial)"
+    r"( (id|name|number|no|sn))?"
+)
+
+
+class Mapped(NamedTuple):
+    """One entry of the user's mapping, with its headings found in the file."""
+
+    column: Column
+    indices: list[int]
+    where: dict[int, str]
 
 
 @dataclass
 class Plan:
-    format: str
+    names: Row
+    """The headings as the file writes them."""
     headings: Row
+    """The same, made unique so that each can be named in a mapping."""
     units: Row
-    """The unit that the file writes for each column, or empty text."""
-    means: bool = False
-    """Whether the format's rows are means that end at their stamp."""
-    davis: dict[str, int] = field(default_factory=dict)
-    named: dict[str, int] = field(default_factory=dict)
-    """Columns that already have the station's names."""
-    bookkeeping: dict[str, int] = field(default_factory=dict)
-    mapped: dict[tuple[str, str], tuple[Column, list[int]]] = field(default_factory=dict)
+    """The unit that the file states for each column, or empty text."""
+    format: str = "table"
+    known: dict[str, list[int]] = field(default_factory=dict)
+    """The quantities that need no mapping, and the columns that add up to each."""
+    required: set[str] = field(default_factory=set)
+    """Those of `known` whose errors stop the reading. The others are left out with a warning."""
+    repeated: set[str] = field(default_factory=set)
+    """Those of `known` that more than one column is named after."""
+    mapped: dict[tuple[str, str], Mapped] = field(default_factory=dict)
     """By device and name."""
+    metadata: dict[str, int] = field(default_factory=dict)
+    """Columns that are not measurements, such as `device` and `period`."""
+    possible_device: int | None = None
+    """A column that is taken as the device if rows with the same time differ in it."""
+    evidence: list[int] = field(default_factory=list)
+    """Columns that are read only for `infer_units`."""
+    infer_units: Callable[[Body, Array], UnitInference] | None = None
+    """Called with the data and the period of each row."""
+    stamp: Stamp | None = None
+    period: int | None = None
+    zone: str | None = None
+    date_order: str | None = None
+    shift: int | None = None
+    """Seconds from each row's time to the moment of its irradiance, if the header gives them."""
+    shift_by_closure: bool = False
+    """True if the format's times cannot be trusted, so that the irradiance must settle them."""
+    location: Location | None = None
+    published: bool = False
+    typical: bool = False
+    ungrouped: bool = False
+    """True if the format never writes a thousands separator."""
+    exported: bool = False
+    """True for pvstation's own export, whose values are read exactly as they stand."""
 
     def value_columns(self) -> set[int]:
-        mapped = (index for _, indices in self.mapped.values() for index in indices)
-        return {*self.davis.values(), *self.named.values(), *mapped}
+        groups = [*self.known.values(), *(entry.indices for entry in self.mapped.values())]
+        return {index for group in groups for index in group}
 
     def stated_unit(self, index: int, name: str) -> str | None:
-        text = self.units[index]
-        unit, kind = find_unit(text), kind_of(name)
+        """The unit that the file gives for a column that is read as `name`."""
+        heading, text, kind = self.headings[index], self.units[index], kind_of(name)
+        unit = find_unit(text)
         if kind == "pressure" and unit in ("in", "mm"):
             unit += "Hg"
-        if unit is not None and UNITS[unit].kind == kind:
+        if unit in units_of(kind):
             return unit
-        if kind is not None and kind != "direction" and re.search(r"\w", text):
+        is_label = len(text) == 1 and heading.endswith(f" {text}")  # as in "Power A"
+        if kind not in (None, "direction") and re.search(r"[\w%]", text) and not is_label:
             raise InputError(
-                f"column {self.headings[index]!r} is in {text!r}, which is no known unit of"
-                f" {name}; map it under [files.devices] with a unit or a scale"
+                f"column {heading!r} is in {text!r}, which is no known unit of {name}; give the"
+                f" unit with --column {name}=HEADING:UNIT, as one of {', '.join(units_of(kind))},"
+                " or give a scale under [files.devices]"
             )
-        return None
+        # As in ac_power_kw_1137. One letter, or "in", is too likely to mean something else.
+        words = (word for word in plain(heading).split()[:0:-1] if len(word) > 1 and word != "in")
+        return next((unit for unit in map(find_unit, words) if unit in units_of(kind)), None)
 
 
-def make_plan(job: Job, sheet: Sheet) -> Plan:
-    names = sheet.names
-    if sheet.separator == PADDED and len(names) == len(sheet.first) - 1 and sheet.clock_column:
-        names = [*names[: sheet.clock_column], "", *names[sheet.clock_column :]]
-    joined = weatherlink.two_row_headings(sheet)
-    toa5 = "".join(sheet.row_at(-1)[:1]).upper() == "TOA5"
-    desktop = not toa5 and weatherlink.known(joined) > max(1, weatherlink.known(names))
-    headings = joined if desktop else names
-    last = max(sheet.date_column, sheet.clock_column or 0)
-    headings = headings + [""] * (last + 1 - len(headings))
-    plan = Plan("table", headings, _units(headings, sheet.row_at(1), toa5))
-    _map_columns(job, plan)
-    own = [plain(weatherlink.split_unit(heading)[0]).replace(" ", "_") for heading in headings]
-    # "Wind Speed" and "Rain" are Davis's headings as well as the station's names.
-    ours = any(
-        kind_of(name) and ("_" in heading or not weatherlink.meaning(heading))
-        for name, heading in zip(own, headings, strict=True)
-        if name != "pressure"
-    )
-    website = own[sheet.date_column] == "date_time" and any(" - " in cell for cell in headings)
-    alike = not (toa5 or ours or plan.mapped) and weatherlink.known(headings) >= 3
-    if desktop or (website and not ours) or alike:
-        plan.format = "weatherlink.com table" if website else "WeatherLink table"
-        plan.means, plan.davis = True, weatherlink.find_columns(headings, job.notes)
-        if absent := [name for name in weatherlink.USUAL if name not in plan.davis]:
-            job.notes.append(f"found no column for {', '.join(absent)}")
-    elif toa5 and not plan.mapped:
-        for name, (index, unit) in campbell.find_columns(headings).items():
-            plan.named[name], plan.units[index] = index, plan.units[index] or unit
-            job.notes.append(f"{name} is {headings[index]!r}")
-    else:
-        _find_own_names(plan, own, sheet)
-    if toa5:
-        plan.format = "Campbell TOA5 table"
-        processing = sheet.row_at(2)
-        kinds = {cell.lower() for i in plan.value_columns() for cell in processing[i : i + 1]}
-        plan.means = bool(kinds - {"smp", ""})
-    found = plan.mapped or plan.named or plan.davis.keys() & weatherlink.VALUES.keys()
-    if not found and plan.format != EXPORT:
-        raise InputError(
-            f"has no column that pvstation knows among {_listed(headings)}; say which is which"
-            " with --column ghi=HEADING, or under [files.devices] in the settings"
-        )
-    unread = set(range(len(headings))) - plan.value_columns() - set(plan.bookkeeping.values())
-    unread -= {sheet.date_column, sheet.clock_column}
-    if not plan.davis and not plan.mapped and any(headings[index] for index in unread):
-        job.notes.append(f"not read: {_listed([headings[index] for index in sorted(unread)])}")
+def general_plan(job: Job, sheet: Sheet, names: Row | None = None) -> Plan:
+    """The headings, their units, and what the file says about its times and its location.
+
+    `names` replaces the sheet's row of names.
+    """
+    if names is None:
+        names = sheet.names
+        if sheet.separator == PADDED and len(names) == len(sheet.first) - 1 and sheet.clock_column:
+            names = [*names[: sheet.clock_column], "", *names[sheet.clock_column :]]
+    names = names + [""] * (max(sheet.time_columns) + 1 - len(names))
+    below = sheet.above[sheet.names_at + 1 :]
+    unit_row = next((row for row in below if any(map(find_unit, row))), [])
+    units = [split_unit(name)[1] or cell_at(unit_row, at) for at, name in enumerate(names)]
+    plan = Plan(names, made_unique(names, sheet.above[: sheet.names_at]), units)
+    about_time = [cell_at(row, at) for row in (names, *below) for at in sorted(sheet.time_columns)]
+    zones = (zone_in(text, job.options.timezone) for text in about_time)
+    plan.zone = next(filter(None, zones), None) or sheet.header.zone(job.options.timezone)
+    if pattern := DATE_PATTERN.search(" ".join(about_time)):
+        plan.date_order = "dmy" if pattern[1] else "mdy"
+    plan.location = sheet.header.location()
+    for index, name in reversed(list(enumerate(names))):
+        if _DEVICE_HEADING.fullmatch(plain(name)):
+            plan.possible_device = index
     return plan
 
 
-def _listed(headings: Row) -> str:
-    shown = [repr(heading[:40]) for heading in headings if heading]
-    return ", ".join(shown[:20]) + (f" and {len(shown) - 20} more" if len(shown) > 20 else "")
-
-
-def _units(headings: Row, below: Row, toa5: bool) -> Row:
-    if not toa5 and not any(map(find_unit, below)):
-        below = []
-    below = below + [""] * len(headings)
-    return [weatherlink.split_unit(heading)[1] or below[at] for at, heading in enumerate(headings)]
-
-
-def _find_own_names(plan: Plan, own: Row, sheet: Sheet) -> None:
-    exported = "origin" in own and ("period" in own or "array" in own)
-    kept: tuple[str, ...] = ("device", "period")
-    if exported:
-        plan.format, plan.mapped = EXPORT, {}
-        kept = _EXPORTED_ESTIMATES if "array" in own else _EXPORTED_READINGS
-    elif plan.mapped:
-        return
-    for index, name in enumerate(own):
-        if index in (sheet.date_column, sheet.clock_column) or not name:
-            continue
-        if name in kept or kind_of(name) or exported:
-            found = plan.bookkeeping if name in kept else plan.named
-            name = name if name in kept or kind_of(name) else unguarded(plan.headings[index])
-            if name in found:
-                raise InputError(f"has two columns named {name}; rename or remove one")
-            found[name] = index
-
-
-def _map_columns(job: Job, plan: Plan) -> None:
-    """Apply what the file has columns for. A mapping may serve several kinds of file."""
-    for device, columns in job.options.devices.items():
-        places = {
-            name: [_place(source, plan.headings) for source in column.sources]
-            for name, column in columns.items()
-        }
-        for name, indices in places.items():
-            found = [index for index in indices if index is not None]
-            if len(found) == len(indices):
-                plan.mapped[device, name] = columns[name], found
-            elif any(None not in others for others in places.values()) or found:
-                absent = columns[name].sources[indices.index(None)]
-                close = difflib.get_close_matches(absent, plan.headings, n=1)
-                hint = f" (it has {close[0]!r})" if close else ""
-                job.notes.append(f"warning: no column {absent!r}{hint}, so no {name} from it")
-
-
-def _place(source: str, headings: Row) -> int | None:
-    for same in (
-        lambda heading: heading == source.strip(),
-        lambda heading: plain(heading) == plain(source),
-        lambda heading: plain(weatherlink.split_unit(heading)[0]) == plain(source),
-    ):
-        found = [index for index, heading in enumerate(headings) if heading and same(heading)]
-        if len(found) > 1:
-            raise InputError(f"has {len(found)} columns named {source!r}; rename all but one")
-        if found:
-            return found[0]
-    return None
+def add_usual_names(plan: Plan, sheet: Sheet) -> None:
+    """Add the columns that have the station's own names, or common English ones."""
+    names = {
+        index: name_of(re.sub(r"__\d+$", "", name))  # NREL's PVDAQ appends a sensor's number
+        for index, name in enumerate(plan.names)
+        if index not in sheet.time_columns
+    }
+    for index, name in names.items():
+        name = name.replace(" ", "_")
+        if name in ("device", "period"):
+            plan.metadata.setdefault(name, index)
+        elif name in plan.required:
+            plan.repeated.add(name)
+        elif kind_of(name) and name not in plan.known:
+            plan.known[name] = [index]
+            plan.required.add(name)
+    for quantity, pattern in _COMMON_NAMES.items():
+        columns = [index for index, name in names.items() if re.fullmatch(pattern, name)]
+        if len(columns) == 1:
+            plan.known.setdefault(quantity, columns)

@@ -1,4 +1,4 @@
-"""Lines of text into cells."""
+"""Splits lines of text into cells."""
 
 import csv
 import re
@@ -13,7 +13,7 @@ Row = list[str]
 PADDED = " "
 """The separator of columns that are padded with spaces."""
 
-_LOOSE_HALF = re.compile(r"(?<=:\d\d)\s([ap]\.?(?:\s?m\.?)?)(?=\s|$)", re.I)
+_SPACED_AM_PM = re.compile(r"(?<=:\d\d)\s([ap]\.?(?:\s?m\.?)?)(?=\s|$)", re.I)
 _CELL_LINES = 20
 _CELL_BYTES = 32
 
@@ -21,7 +21,7 @@ _CELL_BYTES = 32
 def rows(lines: list[str], separator: str) -> Iterator[Row]:
     """One row for each line."""
     if separator == PADDED:
-        yield from (_LOOSE_HALF.sub(lambda half: half[1][0], line).split() for line in lines)
+        yield from (_SPACED_AM_PM.sub(lambda found: found[1][0], line).split() for line in lines)
         return
     # Line by line, so that a stray quote cannot swallow the rows below it.
     dialect = csv.reader((), delimiter=separator, skipinitialspace=True).dialect
@@ -30,7 +30,7 @@ def rows(lines: list[str], separator: str) -> Iterator[Row]:
 
 
 def _rejoined(lines: list[str], separator: str) -> list[str]:
-    """Put a quoted cell of a few lines on its first, and leave the others empty."""
+    """Move a quoted cell that spans lines onto its first line, and leave the others empty."""
     lines, edge = list(lines), re.escape(separator)
     broken = re.compile(rf'(?:^|{edge})"[^"]*$')
     closed = re.compile(rf'[^"]*"(?:{edge}|$)')
@@ -46,12 +46,12 @@ def _rejoined(lines: list[str], separator: str) -> list[str]:
 
 
 def grid(lines: list[str], separator: str) -> Array | None:
-    """The cells of `rows` as Latin-1 bytes, five times as fast; or None for uneven lines."""
+    """The same cells as `rows`, as Latin-1 bytes and five times as fast. None for uneven lines."""
     if not lines or not lines[0].strip():
         return None
     if separator == PADDED:
         delimiter = quote = None
-        if _LOOSE_HALF.search(lines[0]):
+        if _SPACED_AM_PM.search(lines[0]):
             return None
     else:
         delimiter, quote = separator, '"'

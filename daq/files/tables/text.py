@@ -1,4 +1,4 @@
-"""Lines of text, whatever the encoding and the line ends."""
+"""Reads a file as lines of text, whatever its encoding and line ends."""
 
 import codecs
 import io
@@ -34,7 +34,7 @@ def _encoding(start: bytes) -> str:
 
 
 def count_lines(job: Job) -> int:
-    """Roughly and fast, so that a file with too many is refused before it is parsed."""
+    """A quick estimate, so that a file with too many lines is refused before it is parsed."""
     count = 0
     with job.path.open("rb") as file:
         while count <= limits.ROWS and (block := file.read(_BLOCK)):
@@ -42,13 +42,23 @@ def count_lines(job: Job) -> int:
     return count
 
 
-def blocks(job: Job) -> Iterator[list[str]]:
-    """The file's lines, a megabyte or so at a time."""
-    size = job.path.stat().st_size
+def _open(job: Job) -> io.TextIOWrapper:
     with job.path.open("rb") as start:
         encoding = _encoding(start.read(1024))
     errors = "pvstation-cp1252" if encoding == "utf-8" else "replace"
-    with job.path.open("rb") as raw, io.TextIOWrapper(raw, encoding, errors) as text:
+    return io.TextIOWrapper(job.path.open("rb"), encoding, errors)
+
+
+def whole(job: Job, most: int = -1) -> str:
+    """The file's text, or its first `most` characters."""
+    with _open(job) as text:
+        return text.read(most).lstrip("\ufeff")
+
+
+def blocks(job: Job) -> Iterator[list[str]]:
+    """The file's lines, about a megabyte at a time."""
+    size = job.path.stat().st_size
+    with _open(job) as text:
         rest = ""
         while block := text.read(_BLOCK):
             # A power cut leaves NULs, joined files inner byte-order marks, and DOS a Ctrl-Z.
@@ -58,6 +68,6 @@ def blocks(job: Job) -> Iterator[list[str]]:
             limits.check(max(map(len, lines)), limits.LINE_CHARACTERS, "characters in a line")
             rest = lines.pop()
             yield lines
-            job.progress(raw.tell() / size)
+            job.progress(text.buffer.tell() / size)
         if rest:
             yield [rest]

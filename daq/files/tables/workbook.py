@@ -1,56 +1,39 @@
-"""Rows of an xlsx workbook or a Parquet file as text, for the same reader as CSV."""
+"""Finds the table in an xlsx workbook or a Parquet file, for the same reader as CSV."""
 
 import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
 from itertools import chain, islice
-from typing import Any
+from typing import Any, BinaryIO
 
 from daq.errors import InputError
 from daq.files import limits
-from daq.files.job import Job, Rows
+from daq.files.job import Job
+from daq.files.tables.headings import listed
 from daq.files.tables.sheet import HEAD_ROWS, Sheet, find_table, no_table
 from daq.files.tables.splitting import Row
-from daq.files.tables.tabular import read_sheet
+from daq.files.tables.xlsx import Workbook, cell_text
 
 _BLOCK_CELLS = 200_000
 
 
 @contextmanager
-def _explained(what: str) -> Iterator[None]:
-    """The libraries raise whatever their parsers meet in a damaged file."""
+def explained(problem: str) -> Iterator[None]:
+    """Replace whatever a library's parser raises for a damaged file by a message of our own."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except (InputError, MemoryError):
         raise
-    except Exception as error:
-        raise InputError(
-            f"cannot be read as {what} ({str(error)[:80]!r}); save it again, or as CSV"
-        ) from None
+    except Exception:
+        raise InputError(problem) from None
 
 
-def _text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        # With an exponent it is never taken for thousands, whatever the text cells use.
-        return repr(value) if "e" in repr(value) or value != value else f"{value!r}e0"
-    if isinstance(value, timedelta):  # how a sheet keeps 24:00
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, datetime | time):
-        return value.isoformat()
-    return str(value).replace("\n", " ")
-
-
-def _sheet(job: Job, rows: Iterable[Row], what: str) -> Sheet | None:
+def _sheet(job: Job, rows: Iterable[Row], problem: str) -> Sheet | None:
     source = iter(rows)
 
     def take(count: int) -> list[Row]:
-        with _explained(what):
+        with explained(problem):
             return list(islice(source, count))
 
     head = take(HEAD_ROWS)
@@ -60,53 +43,30 @@ def _sheet(job: Job, rows: Iterable[Row], what: str) -> Sheet | None:
     return sheet
 
 
-def read_workbook(job: Job) -> Rows:
-    import openpyxl
-
-    what = "an xlsx workbook"
-    with job.path.open("rb") as file:
-        with _explained(what):
-            parts = zipfile.ZipFile(file).infolist()
-            limits.check(sum(p.file_size for p in parts), limits.WORKBOOK_BYTES, "bytes unpacked")
-            whole = sum(
-                p.file_size
-                for p in parts
-                if "worksheets/" not in p.filename and ".xml" in p.filename
-            )
-            limits.check(whole, limits.WHOLE_BYTES, "bytes of texts and styles")
-            pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        titles, wanted = [page.title for page in pages], job.options.sheet
-        if wanted is not None and wanted not in titles:
-            raise InputError(f"--sheet {wanted!r} is not one of: {', '.join(titles)}")
-        sheets = {
-            page.title: sheet
-            for page in pages
-            if wanted in (None, page.title) and (sheet := _sheet(job, _page_rows(page), what))
-        }
-        if not sheets:
-            raise no_table(job)
-        title, *others = sheets
-        if others:
-            job.notes.append(
-                f"warning: read only sheet {title!r}; choose {', '.join(map(repr, others))}"
-                " with --sheet"
-            )
-        return read_sheet(job, sheets[title])
-
-
-def _page_rows(page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # the size that a sheet claims is often wrong
-    for cells in page.iter_rows():
-        row = [
-            _text(round(cell.value * 100, 9))
-            if isinstance(cell.value, int | float) and cell.number_format.endswith("0%")
-            else _text(cell.value)
-            for cell in cells
-        ]
-        while row and not row[-1]:
-            row.pop()
-        limits.check(len(row), limits.COLUMNS, "columns")
-        yield row
+def workbook_sheet(job: Job, file: BinaryIO) -> Sheet:
+    """The sheet that the options name, or else the first one that holds a table."""
+    problem = (
+        "is a damaged workbook, or another kind of zip file; save it again as xlsx or CSV,"
+        " or unpack it"
+    )
+    with explained(problem):
+        book = Workbook(file)
+    wanted = job.options.sheet
+    if wanted is not None and wanted not in book.sheets:
+        raise InputError(f"--sheet {wanted!r} is not one of: {listed(book.sheets)}")
+    sheets = {
+        title: sheet
+        for title in book.sheets
+        if wanted in (None, title) and (sheet := _sheet(job, book.rows(title), problem))
+    }
+    if not sheets:
+        raise no_table()
+    title, *others = sheets
+    if others:
+        job.notes.append(
+            f"warning: read only sheet {title!r}; choose {listed(others)} with --sheet"
+        )
+    return sheets[title]
 
 
 def parquet_library() -> Any:
@@ -114,24 +74,24 @@ def parquet_library() -> Any:
         import pyarrow.parquet
     except ImportError:
         raise InputError(
-            "Parquet needs an extra: in pvstation's folder, pip install '.[parquet]'"
+            "Parquet needs an optional package; in pvstation's folder, run pip install '.[parquet]'"
         ) from None
     return pyarrow.parquet
 
 
-def read_parquet(job: Job) -> Rows:
+def parquet_sheet(job: Job) -> Sheet:
     library = parquet_library()
 
     def rows() -> Iterator[Row]:
-        with library.ParquetFile(job.path) as file:
-            limits.check(file.metadata.num_rows, limits.ROWS, "rows")
-            limits.check(file.metadata.num_columns, limits.COLUMNS, "columns")
-            yield list(file.schema_arrow.names)
-            for batch in file.iter_batches(_BLOCK_CELLS // file.metadata.num_columns):
-                columns = (map(_text, column.to_pylist()) for column in batch.columns)
+        with library.ParquetFile(job.path) as table:
+            limits.check(table.metadata.num_rows, limits.ROWS, "rows")
+            limits.check(table.metadata.num_columns, limits.COLUMNS, "columns")
+            yield list(table.schema_arrow.names)
+            for batch in table.iter_batches(_BLOCK_CELLS // table.metadata.num_columns):
+                columns = (map(cell_text, column.to_pylist()) for column in batch.columns)
                 yield from map(list, zip(*columns, strict=True))
 
-    sheet = _sheet(job, rows(), "Parquet")
+    sheet = _sheet(job, rows(), "is a damaged Parquet file; write it again, or as CSV")
     if sheet is None:
-        raise no_table(job)
-    return read_sheet(job, sheet)
+        raise no_table()
+    return sheet

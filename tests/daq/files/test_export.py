@@ -53,7 +53,7 @@ def in_order(records):
 def test_readings_import_unchanged(pvstation, plant, elsewhere, form):
     assert pvstation("export", "--json", "--out", *form).json == {"rows": 5, "origin": "measured"}
     result = pvstation("import", form[0], "--config", elsewhere.path)
-    assert f"warning: {FORMULA!r} is no device in the settings" in result.err
+    assert f"warning: {FORMULA!r} is not a device in the settings" in result.err
     assert in_order(stored(elsewhere)) == in_order(RECORDS)
     assert pvstation("import", form[0], "--json").json["unchanged"] == 5
 

@@ -184,7 +184,7 @@ def test_a_wlk_month_through_the_repeated_hour_and_when_cut(tmp_path):
     assert (len(cut.table), cut.skipped) == (96, {"cut off the end": 2})
     with pytest.raises(InputError, match="its month is only in its name"):
         read(tmp_path / "copy.wlk", raw)
-    with pytest.raises(InputError, match="has a day 31, which 2021-11 has not"):
+    with pytest.raises(InputError, match="has a day 31, which does not exist in 2021-11"):
         read(tmp_path / "2021-11.wlk", raw)
 
 
