@@ -1,5 +1,7 @@
+"""`pvstation replay`."""
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,11 +22,16 @@ from daq.cli.file_options import DeviceName, FileOptions
 from daq.cli.groups import with_option_groups
 from daq.errors import InputError
 
+if TYPE_CHECKING:
+    from daq.replay.procedure import Replay
+    from daq.replay.recording import Recording
+    from daq.settings import Settings
+
 Out = Annotated[Path, typer.Option(help="Folder for its own store, settings and report.html.")]
 WithFaults = Annotated[
     bool, typer.Option("--faults", help="Mix in silence, bad frames, unplugging and resets.")
 ]
-Seed = Annotated[int, typer.Option(help="Chooses the faults.")]
+Seed = Annotated[int, typer.Option(help="The seed of the random faults.")]
 
 
 @with_option_groups
@@ -59,12 +66,7 @@ def replay(
     reading: FileOptions,
 ) -> None:
     """Play a recorded day through simulated hardware, the real drivers and the validation."""
-    from dataclasses import asdict
-
-    from daq.cli.validate_output import print_result, to_json
     from daq.replay import recording
-    from daq.replay.procedure import run_replay
-    from drivers.simulation import Faults
 
     plant = settings_from(config, example)
     first, last = time_range(start, end, plant.site.timezone)
@@ -79,31 +81,56 @@ def replay(
         raise InputError("an example has no store; name the files to replay, or add --generated")
     else:
         days = recording.from_store(plant, first, last)
+    done = play_days(plant, days, out, faults, seed, speed=speed, trace=trace, influxdb=influxdb)
+    show_replay(done, faults, json)
+
+
+def play_days(
+    plant: "Settings",
+    days: "Recording",
+    out: Path,
+    faults: bool,
+    seed: int,
+    *,
+    speed: float | None = None,
+    trace: Path | None = None,
+    influxdb: bool = False,
+) -> "Replay":
+    from daq.replay.procedure import run_replay
+    from drivers.simulation import Faults
+
     for text in days.notes:
         note(text)
     mixed_in = Faults(seed) if faults else None
-    done = run_replay(
-        plant,
-        days,
-        out,
-        progress,
-        faults=mixed_in,
-        speed=speed,
-        trace=trace,
-        influxdb=influxdb,
+    return run_replay(
+        plant, days, out, progress, faults=mixed_in, speed=speed, trace=trace, influxdb=influxdb
     )
+
+
+def replay_document(done: "Replay") -> dict[str, object]:
+    from daq.cli.validate_output import to_json
+
     played = done.played
-    document: dict[str, object] = asdict(played)
+    counts = {
+        "readings_expected": played.readings_expected,
+        "readings_stored": played.readings_stored,
+    }
+    figures = to_json(done.result) | {"report": str(done.report)} if done.result else {}
+    return {**counts, "faults": played.faults, **figures}
+
+
+def show_replay(done: "Replay", faults: bool, json: bool) -> None:
+    from daq.cli.validate_output import print_result
+
     if done.result is None:
         note("The settings describe no array, so there is nothing to validate.")
-    elif json:
-        document |= to_json(done.result) | {"report": str(done.report)}
-    else:
+    if json:
+        print_json(replay_document(done))
+        return
+    if done.result:
         print_result(done.result)
         print(f"\nReport: {done.report}")
-    if json:
-        print_json(document)
-        return
+    played = done.played
     print(f"Stored {played.readings_stored} of {played.readings_expected} readings.")
     if faults:
         print("Faults:", ", ".join(f"{count} {kind}" for kind, count in played.faults.items()))

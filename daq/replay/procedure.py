@@ -22,6 +22,8 @@ ProgressBar = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 
 @dataclass(frozen=True)
 class Replay:
+    settings: Settings
+    """Those of the replay's own store."""
     played: Played
     result: Result | None = None
     """None if the settings describe no array."""
@@ -55,11 +57,11 @@ def run_replay(
             progress=advance,
         )
     if not settings.arrays:
-        return Replay(played)
+        return Replay(settings, played)
     with progress("validating") as advance:
         result = validate(settings, progress=advance)
         report = write_report(result, folder)
     if influxdb:
         with Forwarder(settings, "derived") as forwarder:
             forwarder.drain()
-    return Replay(played, result, report)
+    return Replay(settings, played, result, report)

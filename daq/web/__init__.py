@@ -1,0 +1,1 @@
+"""The station's web page, for a phone on the roof."""
