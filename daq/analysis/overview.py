@@ -1,6 +1,6 @@
 """What the web page shows, read from what the two services have stored.
 
-Nothing is estimated here, and neither NumPy nor pandas is loaded, so the page stays small and quick.
+Nothing is estimated here, and neither NumPy nor pandas is loaded, so that the page is quick.
 """
 
 import re

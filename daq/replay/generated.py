@@ -6,6 +6,7 @@ glass, SAPM temperature for the layers, Huld power for PVWatts, and sensor noise
 dust, listed losses and the row in front are left out.
 """
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 
 import numpy as np
@@ -18,6 +19,7 @@ from daq.replay.mismatch import share_left_by_mismatch
 from daq.replay.rays import Floats, Scene
 from daq.settings import Settings
 from model.plant import Array, Site
+from validation.meters import POWERS, Meter
 
 _WAKES_AT = 0.002
 """The share of its rating at which an inverter starts to answer."""
@@ -37,12 +39,35 @@ def generate_day(settings: Settings, day: date) -> dict[str, pd.DataFrame]:
     tables = {name: weather.copy() for name in settings.weather_devices}
     for name, array in settings.arrays.items():
         truth = _array(sky, settings.site, array, day.month, random)
-        if array.device:
-            tables[array.device] = _inverter(truth, array, random)
+        meters = array.meters(settings.devices)
+        if meters.keys() & set(POWERS):
+            inverter = _inverter(truth, array, random)
+            for device, table in _as_metered(inverter, meters).items():
+                # Arrays on one inverter add up in its powers and currents.
+                held = tables.get(device, table.iloc[:0, :0])
+                sums = held.filter(regex="^[pi]_").add(table.filter(regex="^[pi]_"), fill_value=0)
+                tables[device] = (
+                    sums.combine_first(table).combine_first(held) if len(held) else table
+                )
         for quantity in ("temp_module", "poa_global"):
             if sensor := settings.sensor(name, quantity):
                 table = tables.setdefault(sensor[0], pd.DataFrame(index=times))
                 table[sensor[1]] = truth[quantity] + random.normal(0, 0.2, len(times))
+    return tables
+
+
+def _as_metered(inverter: pd.DataFrame, meters: Mapping[str, Meter]) -> dict[str, pd.DataFrame]:
+    """An array's values under the devices and names that measure them. A sum is split evenly."""
+    tables: dict[str, pd.DataFrame] = {}
+    for quantity in filter(meters.__contains__, POWERS):
+        terms = meters[quantity].terms
+        share = inverter.copy()
+        share[["p_ac", "p_dc", "i_ac", "i_dc"]] /= len(terms)
+        for term in terms:
+            sources = (quantity,) if len(term) == 1 else ("v_dc", "i_dc")
+            for (device, value), source in zip(term, sources, strict=True):
+                table = tables.setdefault(device, share.copy())
+                table[value] = share[source]
     return tables
 
 

@@ -34,7 +34,7 @@ def play(
     tracer: Callable[[str], Trace | None] = lambda _: None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Played:
-    """Poll every slot into the settings' store, as fast as possible or at `speed` times real time."""
+    """Poll every slot into the store, as fast as possible or at `speed` times real time."""
     clock = VirtualClock(slots[0])
     lines: list[Line] = []
 
