@@ -151,6 +151,14 @@ class Logger(Protocol):
         """Fetch readings later than `after` (Unix seconds) for about `budget` seconds at most."""
 
 
+@runtime_checkable
+class HasClock(Protocol):
+    """A driver whose device keeps its own clock."""
+
+    def read_clock(self) -> float:
+        """What that clock shows, as seconds since 1970, with no time zone applied."""
+
+
 Source = Callable[[float], Mapping[str, float] | None]
 """What a simulated device measures at a Unix time, past ones included. None: it is off."""
 
@@ -178,6 +186,13 @@ class Gateway(Protocol):
     """A simulator that answers for every device on its link, so that only one is built."""
 
     def add(self, source: Source, device: Device) -> None: ...
+
+
+@runtime_checkable
+class MultiPart(Protocol):
+    """A simulator that also answers for the other devices on its unit; see `Family.part`."""
+
+    def add_part(self, source: Source, device: Device) -> None: ...
 
 
 DeviceFault = Literal["counter_reset", "scale_factor"]
@@ -248,3 +263,5 @@ class Family:
     """The unit may be left out although there is no default."""
     link: Link | None = None
     probe: Probe | None = None
+    part: Callable[[Device], str | None] | None = None
+    """Names the part of a unit that a device reads, where several devices can share one unit."""

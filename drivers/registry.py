@@ -132,10 +132,16 @@ def _checked_options(
 
 
 def _member(device: Device) -> str | None:
-    link = family(device.driver).link
-    if link and link.member:
-        return link.member(device)
+    """What tells a device from the others at its address, in words."""
+    kind = family(device.driver)
+    if kind.link and kind.link.member:
+        return kind.link.member(device)
     return None if device.unit is None else f"unit {device.unit}"
+
+
+def _are_parts_of_one_unit(first: Device, second: Device) -> bool:
+    part = family(first.driver).part
+    return first.driver == second.driver and part is not None and part(first) != part(second)
 
 
 def _check_pair(first: Device, second: Device) -> None:
@@ -146,9 +152,10 @@ def _check_pair(first: Device, second: Device) -> None:
             f"address: {first.driver} and {second.driver} cannot share {address}; "
             "give each device its own port"
         )
-    if members[0] == members[1]:
+    if members[0] == members[1] and not _are_parts_of_one_unit(first, second):
+        meter = ", or set model for a meter on it" if first.driver == "sunspec" else ""
         raise SettingError(
-            f"{members[0]} is used twice on {address}; give each device on a link its own"
+            f"{members[0]} is used twice on {address}; give each device on a link its own{meter}"
         )
     if link := family(first.driver).link:
         for setting in link.common:  # not shown, since one may be a secret put in by mistake

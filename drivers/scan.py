@@ -14,6 +14,8 @@ __all__ = ["Found", "scan"]
 Progress = Callable[[str, int, int], None]
 """Hears what is being tried, how many tries are done, and how many there may be."""
 
+_INTERVAL = 10
+"""Seconds. Drivers wait for a busy device for less than one polling interval."""
 _LINE_SETTINGS = {"baudrate", "parity", "stopbits"}
 _NOT_ITS_ADDRESS = ("address:", "driver:", "unit: name")
 
@@ -37,6 +39,7 @@ def scan(
     total, done = sum(len(devices) for _, devices in rounds), 0
     found: list[Found] = []
     for probe, devices in rounds:
+        all_answer = True
         with closing(open_transport(devices[0], clock)) as transport:
             if not done:
                 transport.drain()  # a link that does not open is an error, not an empty result
@@ -51,10 +54,10 @@ def scan(
                         for each in probe.identify(transport, device)
                     ]
                 except DeviceError:
-                    continue
+                    all_answer = False
         if found:
-            break
-    return _each_once(found)
+            return _each_once(found) if all_answer else found
+    return []
 
 
 def _each_once(found: list[Found]) -> list[Found]:
@@ -63,7 +66,7 @@ def _each_once(found: list[Found]) -> list[Found]:
         each
         for at, each in enumerate(found)
         if ", serial " not in each.description
-        or each.description not in [earlier.description for earlier in found[:at]]
+        or each not in [replace(earlier, unit=each.unit) for earlier in found[:at]]
     ]
 
 
@@ -73,13 +76,16 @@ def _rounds(
     units: Sequence[int] | None,
     given: Mapping[str, object],
 ) -> Iterator[tuple[Probe, list[Device]]]:
-    """The devices to try, in groups that share a driver and line settings, shortest first."""
+    """The devices to try, in groups that share a driver and line settings.
+
+    Each driver's usual line settings come before any unusual ones, and small groups come first.
+    """
     rounds, refusals = [], []
     for name in drivers or registry.names():
         try:
             rounds += [
-                each
-                for each in _family_rounds(name, address, units, given)
+                (turn, each)
+                for turn, each in enumerate(_family_rounds(name, address, units, given))
                 if drivers or each[0].suits(address)
             ]
         except SettingError as error:
@@ -89,7 +95,8 @@ def _rounds(
     if not rounds:
         # A driver that takes the address knows best what else is wrong.
         raise min(refusals, key=lambda error: str(error).startswith(_NOT_ITS_ADDRESS))
-    yield from sorted(rounds, key=lambda each: len(each[1]))
+    for _, each in sorted(rounds, key=lambda entry: (entry[0], len(entry[1][1]))):
+        yield each
 
 
 def _family_rounds(
@@ -110,7 +117,13 @@ def _family_rounds(
         if (options := {**options, **given}) not in variants:
             variants.append(options)
     return [
-        (probe, [registry.describe(name, address, unit, options) for unit in candidates])
+        (
+            probe,
+            [
+                registry.describe(name, address, unit, options, interval=_INTERVAL)
+                for unit in candidates
+            ],
+        )
         for options in variants
     ]
 

@@ -37,7 +37,8 @@ def state_of(reading: Reading, daylight: bool) -> tuple[str, str]:
         if ":" not in mark and mark not in _NOT_STATES:
             return mark, ""
     zeros = usable(reading.values, reading.marks)
-    if measures(reading.values, reading.marks) or (zeros and not daylight):
+    # Irradiance and DC power are zero at night, but the grid's voltage is not.
+    if measures(reading.values, reading.marks) or (zeros and not daylight and "v_ac" not in zeros):
         return "ok", ""
     cause = "every value is zero" if zeros else "; ".join(reading.warnings)
     return NOT_MEASURING, (

@@ -59,5 +59,6 @@ def scan(
     if not found:
         raise StationError(
             "no device answered. Check the cable, stop any other program on the port,"
-            " try inverters in daylight, and name unusual bus addresses with --unit."
+            " try inverters in daylight, name unusual bus addresses with --unit,"
+            " and give a slow device more time with --option timeout=5."
         )

@@ -48,9 +48,12 @@ def _ask(
     unit = device.unit
     assert unit is not None
     transport.drain()
-    transport.write(protocol.request(unit, command))
+    request = protocol.request(unit, command)
+    transport.write(request)
     try:
-        return read_frame(transport, lambda data: find(data, unit), device.options.timeout)
+        return read_frame(
+            transport, lambda data: find(data, unit), device.options.timeout, echo=request
+        )
     except NoReplyError as error:
         raise NoReplyError(f"unit {unit}: {error}: {SILENT}") from None
     except BadReplyError as error:

@@ -1,5 +1,6 @@
 """Reads one device from the lines that a program prints."""
 
+from drivers.battery import mark_battery
 from drivers.command import protocol
 from drivers.command.options import CommandOptions
 from drivers.contract import BadReplyError, Device, NoReplyError, Reading, Transport
@@ -26,6 +27,8 @@ class Program:
         reading = check_bounds(
             protocol.decode(self._poll.answer(), self._unit, self._options.rename)
         )
+        if self._options.battery:
+            reading = mark_battery(reading)
         if reading.time is None:
             return reading
         return self._reports.take(reading, self._transport.clock.time())

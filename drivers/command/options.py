@@ -18,6 +18,9 @@ class CommandOptions(Options):
     arguments: tuple[str, ...] = ()
     folder: Path = Field(Path(), validate_default=True, description="where the program runs")
     rename: dict[str, str] = Field(default_factory=dict, description="its key = our name")
+    battery: bool | None = Field(
+        None, description="whether the inverter has a battery; detected if left out"
+    )
 
     @field_validator("arguments", mode="before")
     @classmethod

@@ -89,14 +89,14 @@ class Console:
         return pages, first_slot
 
     def next_page(self, previous: bytes | None) -> bytes:
-        for request in (protocol.ACK, protocol.NAK, protocol.NAK):
+        for request in (protocol.ACK, protocol.RESEND, protocol.NAK, protocol.RESEND, protocol.NAK):
             self._write(request)
             with suppress(NoReplyError, BadReplyError):
                 page = self._read(protocol.find_page, self.options.timeout, protocol.PAGE_SIZE)
                 if previous is None or page[0] == (previous[0] + 1) % 256:
                     return page
             self._transport.drain(_SETTLE_SECONDS)
-        raise BadReplyError("an archive page failed three times: check the cable")
+        raise BadReplyError("an archive page failed five times: check the cable")
 
     def stop_download(self) -> None:
         with suppress(LinkError):

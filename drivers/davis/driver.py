@@ -61,6 +61,10 @@ class Vantage:
             self._learn_setup()
             return self._archive.fetch(after, bookmark, deadline, period, self._logged_reading)
 
+    def read_clock(self) -> float:
+        with self._console.session():
+            return self._console.stamp()
+
     def _logged_reading(self, record: bytes, time: float, period: int) -> Reading:
         return replace(self._reading(protocol.decode_record(record)), time=time, period=period)
 

@@ -11,6 +11,8 @@ from drivers.davis import fields
 
 WAKE, AWAKE = b"\n", b"\n\r"
 ACK, NAK, CANCEL, ESC = b"\x06", b"\x21", b"\x18", b"\x1b"
+RESEND = b"\x15"
+"""Asks for a page again. The manual gives NAK for this, but WeeWX found consoles to need 0x15."""
 ASK_MODEL = b"WRD\x12\x4d"
 PRO, VUE = 16, 17
 MODELS = {PRO: "Vantage Pro or Pro2", VUE: "Vantage Vue"}

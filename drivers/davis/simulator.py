@@ -16,7 +16,7 @@ from drivers.simulation.counters import DailyCounter
 _PACKET_SECONDS, _MOST_PACKETS = 2.5, 220
 _LONGEST_COMMAND = 32
 _EEPROM_SIZE = 4096
-_RESEND = (NAK, b"\x15")  # programs disagree on which byte asks for a page again
+_RESEND = (NAK, protocol.RESEND)  # programs disagree on which byte asks for a page again
 
 
 class VantageSimulator:

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
@@ -20,6 +21,7 @@ _PLAIN_WORDS = {
     "dict_type": "must be a table",
     "int_type": "must be a whole number without quotes, such as 35 or 0x23",
     "float_type": "must be a number without quotes",
+    "string_pattern_mismatch": "must be a profile's name, without a folder or .toml",
     "too_short": "cannot be empty",
 }
 
@@ -51,6 +53,7 @@ def checked_profile(name: str, tables: Mapping[str, Any], base: int | None = Non
         serial,
         {key: (it.range[0], it.range[1]) for key, it in file.values.items() if it.range},
         file.settings.model_dump(exclude_unset=True),
+        file.alternative,
     )
     _check_spans(profile, file.base)
     _check_overlaps(profile)
@@ -79,7 +82,8 @@ def _inherited(place: str, key: str, setting: Any) -> Any:
 
 def _value(place: str, table: ValueTable, file: ProfileFile) -> Value:
     kind: Type = _inherited(place, "type", table.type or file.type)
-    return Value(
+    factor = table.scale_factor if table.decimal_places is None else table.decimal_places
+    value = Value(
         _inherited(place, "function", table.function or file.function),
         tuple(file.base + address for address in table.address),
         kind,
@@ -90,8 +94,12 @@ def _value(place: str, table: ValueTable, file: ProfileFile) -> Value:
         (table.byte_order or file.byte_order) == "little",
         Decimal(repr(table.scale)),
         Decimal(repr(table.offset)),
-        None if table.scale_factor is None else file.base + table.scale_factor,
+        None if factor is None else file.base + factor,
+        1 if table.decimal_places is None else -1,
     )
+    if table.fallback is None:
+        return value
+    return replace(value, fallback=replace(value, addresses=(file.base + table.fallback,)))
 
 
 def _marker(place: str, kind: Type, marker: float) -> bytes:
@@ -110,16 +118,14 @@ def _marker(place: str, kind: Type, marker: float) -> bytes:
 def _state(table: StateTable, file: ProfileFile) -> State:
     encoding = table.model_dump(include={"address", "function", "word_order", "byte_order"})
     code = ValueTable(**encoding, type=table.type or "uint16", missing=[])
-    meanings: dict[Mark | None, list[int]] = {
+    meanings: dict[Mark | None, list[range]] = {
         None: table.running,
         "asleep": table.asleep,
         "throttled": table.throttled,
         "fault": table.fault,
     }
-    marks: dict[float, Mark | None] = {
-        each: mark for mark, codes in meanings.items() for each in codes
-    }
-    return State(_value("state", code, file), marks)
+    marks = tuple((codes, mark) for mark, listed in meanings.items() for codes in listed)
+    return State(_value("state", code, file), marks, table.mask)
 
 
 def _check_spans(profile: Profile, base: int) -> None:
@@ -140,6 +146,9 @@ def _check_spans(profile: Profile, base: int) -> None:
 def _check_overlaps(profile: Profile) -> None:
     """Two names may share a number, but not half of one."""
     values = dict(profile.values)
+    for name, value in profile.values.items():
+        if value.fallback:
+            values[f"the fallback of {name}"] = value.fallback
     if profile.state:
         values["the state"] = profile.state.code
     places = [(profile.serial, "the serial number")] if profile.serial else []
@@ -149,8 +158,9 @@ def _check_overlaps(profile: Profile) -> None:
         size = width(value.kind)
         places += [(Span(value.function, at, at + size), name) for at in value.addresses]
         if value.factor in value.addresses:
+            key = "scale_factor" if value.factor_sign > 0 else "decimal_places"
             raise SettingError(
-                f"values.{name}.scale_factor: is the value's own address; "
+                f"values.{name}.{key}: is the value's own address; "
                 "give the address of its power of ten, or use scale for a fixed factor"
             )
         if value.factor is not None:

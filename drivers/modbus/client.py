@@ -1,8 +1,16 @@
-"""Reads one unit's registers over a transport."""
+"""Reads one unit's registers over a transport.
 
+The main danger is to take one request's reply for another's. An RTU reply does not say what it
+answers, and some TCP gateways give a late reply the newest transaction number. So the client
+remembers each request whose reply may still come, and does not send another of the same length
+until that reply is no longer expected.
+"""
+
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 from drivers.addresses import is_serial
 from drivers.contract import (
@@ -17,15 +25,43 @@ from drivers.modbus.framing import MAX_FRAME, Request, framing_of
 from drivers.modbus.options import ModbusOptions
 from drivers.transports import read_frame
 
+_RETRY_SECONDS = 1.0
 _LATEST_REPLY = 3
-"""Timeouts after a request, beyond which its reply is no longer expected."""
+"""A reply is no longer expected this many timeouts after its request."""
+_LONG_WAIT, _SHORT_WAIT = 0.8, 1 / 6
+"""Fractions of the polling interval for which a busy device is asked again."""
 _BITS_BETWEEN_FRAMES, _SHORTEST_GAP = 3.5 * 11, 0.00175
 _REFUSALS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
+_BUSY = (5, 6)
 _GATEWAY_FAILURES = (10, 11)
+_PAUSE = "a device that needs time after connecting, as some Huawei do, needs pause = 5"
 
 
 class RefusedError(BadReplyError):
     """The device is there, and will not give these registers."""
+
+
+class BusyError(BadReplyError):
+    """The device asks to be tried again later."""
+
+
+class TransactionError(BadReplyError):
+    """The reply is valid, but does not carry its request's transaction number."""
+
+
+@dataclass
+class _Conversation:
+    """What has passed with one unit. An inverter and its meter can be two clients of one unit."""
+
+    transaction: int = 0
+    overdue: dict[Request, float] = field(default_factory=dict)
+    """Requests whose reply may still come, and until when."""
+    last_request: Request | None = None
+    last_reply: bytes | int | None = None
+    repeatable_until: float = -math.inf
+
+
+_conversations: WeakKeyDictionary[Transport, dict[int, _Conversation]] = WeakKeyDictionary()
 
 
 class Client:
@@ -34,57 +70,109 @@ class Client:
         self.unit = device.unit
         self._transport = transport
         self._options = device.options
+        self._interval = device.interval
         self._framing = framing_of(device)
         self._is_serial = is_serial(device.address)
-        self._transaction = 0
-        # An RTU reply does not say what it answers, so requests left unanswered are remembered.
-        self._overdue: dict[Request, float] = {}
+        self._past = _conversations.setdefault(transport, {}).setdefault(self.unit, _Conversation())
+        self._served: set[Request] = set()
+        self._wait_until: float | None = None
+        self._wait_share = _LONG_WAIT
 
     @contextmanager
     def poll(self) -> Iterator[None]:
-        """Brackets the requests of one reading."""
+        """Wrap the requests of one reading, which share one limit on waiting."""
+        self._wait_until = None
         try:
             yield
+            self._wait_share = _LONG_WAIT
+        except DeviceError:
+            # A device that is busy for hours must leave time for the others on its link.
+            if self._wait_until is not None:
+                self._wait_share = _SHORT_WAIT
+            raise
         finally:
             if not self._options.keep_open:
                 self._transport.close()
 
     def read(self, function: int, address: int, count: int, *, retry: bool = True) -> bytes:
-        """Two bytes for each register, or a `DeviceError`."""
+        """Return two bytes for each register, or raise `DeviceError`.
+
+        A busy device is asked again for most of the polling interval. So is one that refuses a
+        request that it has served before. `retry` is about lost and damaged replies.
+        """
         request = Request(self.unit, function, address, count)
-        for _ in range(self._options.retries if retry else 0):
+        retries = self._options.retries if retry else 0
+        while True:
             try:
-                return self._ask(request)
+                data = self._ask(request)
+            except BusyError:
+                if not self._wait():
+                    raise
             except RefusedError:
-                raise
+                if request not in self._served or not self._wait():
+                    self._served.discard(request)
+                    raise
             except DeviceError:
-                continue
-        return self._ask(request)
+                if not retries:
+                    raise
+                retries -= 1
+            else:
+                self._served.add(request)
+                return data
+
+    def sleep(self) -> None:
+        """Give a device time to recover before it is asked again."""
+        self._transport.clock.sleep(_RETRY_SECONDS)
 
     def reopen(self) -> None:
-        """Raises `LinkError` if the link stays away."""
+        """Raises `LinkError` if the link cannot be opened again."""
         self._transport.close()
         self._transport.drain()
 
-    def _ask(self, request: Request) -> bytes:
+    def _wait(self) -> bool:
+        """Wait before asking again. Return False if this poll has no time left for that."""
         now = self._transport.monotonic()
-        self._overdue = {old: until for old, until in self._overdue.items() if until > now}
-        others = [old for old in self._overdue if old != request]
+        if self._wait_until is None:
+            self._wait_until = now + self._wait_share * self._interval
+        if now >= self._wait_until:
+            return False
+        self.sleep()
+        return True
+
+    def _ask(self, request: Request) -> bytes:
+        past, now = self._past, self._transport.monotonic()
+        past.overdue = {old: until for old, until in past.overdue.items() if until > now}
+        others = [old for old in past.overdue if old != request]
         if any(old.registers == request.registers for old in others):
-            self._wait_out_overdue()
+            self._discard_late_replies()
         answer = self._exchange(request)
-        if isinstance(answer, int) and others and self._overdue:  # it may be theirs
-            self._wait_out_overdue()
+        if isinstance(answer, int) and others and past.overdue:  # the exception may be theirs
+            self._discard_late_replies()
             answer = self._exchange(request)
+        if isinstance(answer, bytes) and self._may_be_repeated(request, answer):
+            first, answer = answer, self._exchange(request)
+            if answer != first:  # it was a repeat, so one more reply is on its way
+                past.overdue[request] = self._latest_reply()
+        past.last_request, past.last_reply = request, answer
+        past.repeatable_until = self._latest_reply()
         if isinstance(answer, int):
             raise _exception(request, answer)
         return answer
 
-    def _wait_out_overdue(self) -> None:
-        until = max(self._overdue.values())
+    def _may_be_repeated(self, request: Request, answer: bytes) -> bool:
+        """Some gateways send a reply twice, so that it seems to answer the next request too."""
+        past = self._past
+        is_recent = self._transport.monotonic() < past.repeatable_until
+        return is_recent and answer == past.last_reply and request != past.last_request
+
+    def _latest_reply(self) -> float:
+        return self._transport.monotonic() + _LATEST_REPLY * self._options.timeout
+
+    def _discard_late_replies(self) -> None:
+        until = max(self._past.overdue.values())
         while (left := until - self._transport.monotonic()) > 0.001:
             self._transport.read(MAX_FRAME, left)
-        self._overdue.clear()
+        self._past.overdue.clear()
 
     def _exchange(self, request: Request) -> bytes | int:
         transport, options, rtu = self._transport, self._options, self._framing.rtu
@@ -92,46 +180,62 @@ class Client:
             transport.drain()  # opens the link, since some devices need the pause after that
             transport.clock.sleep(options.pause)
         transport.drain(max(_BITS_BETWEEN_FRAMES / options.baudrate, _SHORTEST_GAP) if rtu else 0)
-        self._transaction = self._transaction % 0xFFFF + 1
-        transport.write(self._framing.request(request, self._transaction))
-        latest = transport.monotonic() + _LATEST_REPLY * options.timeout
-        find = partial(self._framing.find_reply, request, self._transaction)
-        answered = False
+        transaction = self._past.transaction = self._past.transaction % 0xFFFF + 1
+        frame = self._framing.request(request, transaction)
+        transport.write(frame)
+        latest, answered, received = self._latest_reply(), False, b""
+
+        def find(data: bytes) -> bytes | int | None:
+            nonlocal received
+            received = data
+            expected = transaction if options.check_transaction else None
+            return self._framing.find_reply(request, expected, data)
+
         try:
-            answer = read_frame(transport, find, options.timeout)
+            answer = read_frame(transport, find, options.timeout, echo=frame)
             answered = True
-        except LinkError:
-            raise
+        except LinkError as error:
+            raise error if self._is_serial else LinkError(f"{error}; {_PAUSE}") from None
         except DeviceError as error:
             if not self._is_serial:
-                transport.close()  # a connection can die without a word
-            raise type(error)(f"unit {self.unit}: {error}; {self._advice(error)}") from None
+                transport.close()  # a dead connection looks the same as a silent device
+            raise self._explained(error, request, received) from None
         finally:
             # When a repeated request is answered, the second answer may still be on its way.
-            if rtu and (not answered or request in self._overdue):
-                self._overdue[request] = latest
+            if not answered or request in self._past.overdue:
+                self._past.overdue[request] = latest
         return answer
 
-    def _advice(self, error: DeviceError) -> str:
+    def _explained(self, error: DeviceError, request: Request, received: bytes) -> DeviceError:
+        if not self._framing.rtu and self._framing.find_reply(request, None, received) is not None:
+            return TransactionError(
+                f"unit {self.unit}: the reply does not carry the request's transaction number; "
+                "if the gateway always numbers its replies itself, set check_transaction = false"
+            )
         if self._is_serial:
-            wiring = "baudrate, parity and the RS485 wiring"
+            advice = "baudrate, parity and the RS485 wiring"
         else:
-            wiring = 'that Modbus is switched on, and framing ("rtu" for a plain serial converter)'
+            framing = 'framing ("rtu" for a plain serial converter)'
+            advice = f"that Modbus is switched on, and {framing}; {_PAUSE}"
         asleep = "inverters switch off without sun; " if isinstance(error, NoReplyError) else ""
-        return f"{asleep}check the unit number, {wiring}"
+        return type(error)(f"unit {self.unit}: {error}; {asleep}check the unit number, {advice}")
 
 
 def _exception(request: Request, code: int) -> DeviceError:
+    unit = request.unit
     if code in _GATEWAY_FAILURES:
         return NoReplyError(
-            f"unit {request.unit}: the gateway cannot reach it (Modbus exception {code}); "
+            f"unit {unit}: the gateway cannot reach it (Modbus exception {code}); "
             "inverters switch off without sun; check the unit number"
         )
-    if code not in _REFUSALS:
-        return BadReplyError(
-            f"unit {request.unit} is busy (Modbus exception {code}); try a longer pause"
+    if code in _BUSY:
+        return BusyError(
+            f"unit {unit} stays busy (Modbus exception {code}); "
+            "stop any other program that reads it, or try a longer pause"
         )
+    if code not in _REFUSALS:
+        return BadReplyError(f"unit {unit} gives Modbus exception {code}; look it up in its manual")
     return RefusedError(
-        f"unit {request.unit} refuses to give {request.registers} registers from address "
+        f"unit {unit} refuses to give {request.registers} registers from address "
         f"{request.address} (Modbus exception {code}, {_REFUSALS[code]})"
     )

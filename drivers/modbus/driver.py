@@ -1,54 +1,106 @@
 """Reads any Modbus device by its register profile."""
 
-import math
+from contextlib import suppress
 
-from drivers.contract import BadReplyError, Device, DeviceError, Reading, Transport
+from drivers.battery import mark_battery
+from drivers.contract import Device, DeviceError, Reading, Transport
 from drivers.modbus import protocol
+from drivers.modbus.backoff import Backoff
 from drivers.modbus.client import Client, RefusedError
-from drivers.modbus.profile import Span, covering
+from drivers.modbus.profile import Profile, Span, covering
 from drivers.modbus.profile_options import ProfileOptions
 
-_REGROUP_SECONDS = 3600
 _FAILURES_PER_POLL = 2
-"""Lost requests after which a poll settles for what it has."""
+"""After this many lost requests, a poll returns the values that it has."""
 
 
 class ProfileDriver:
     def __init__(self, transport: Transport, device: Device) -> None:
         assert isinstance(device.options, ProfileOptions)
-        self._transport = transport
+        self._options = device.options
         self._client = Client(transport, device)
-        self._profile = device.options.loaded
-        self._requests = self._profile.requests()
-        self._regroup_at = math.inf
+        self._readers = [
+            _Reader(self._client, profile, transport, device)
+            for profile in (device.options.loaded, device.options.alternative)
+            if profile
+        ]
 
     def read(self) -> Reading:
-        if self._transport.monotonic() >= self._regroup_at:
-            self._requests, self._regroup_at = self._profile.requests(), math.inf
         with self._client.poll():
-            return protocol.reading(self._profile, self._gather())
+            try:
+                reading = self._read(self._readers[0])
+            except RefusedError:
+                if other := self._read_alternative():
+                    return other
+                raise
+            return (not reading.values and self._read_alternative()) or reading
 
-    def _gather(self) -> dict[Span, bytes]:
+    def _read(self, reader: "_Reader") -> Reading:
+        options = self._options
+        reading = protocol.reading(reader.profile, reader.gather(), invert=options.invert_power)
+        return mark_battery(reading) if options.battery else reading
+
+    def _read_alternative(self) -> Reading | None:
+        """Try the profile's other register map, and go on using it if it makes sense."""
+        for reader in self._readers[1:]:
+            with suppress(DeviceError):
+                reading = self._read(reader)
+                if reading.values and not any("implausible" in mark for mark in reading.marks):
+                    self._readers.reverse()
+                    return reading
+        return None
+
+
+class _Reader:
+    """Fetches one profile's registers, in requests that are split if the device refuses them."""
+
+    def __init__(
+        self, client: Client, profile: Profile, transport: Transport, device: Device
+    ) -> None:
+        self.profile = profile
+        self._client = client
+        self._now = transport.monotonic
+        self._whole = profile.requests()
+        self._requests = list(self._whole)
+        self._rejoin = Backoff(device.interval)
+
+    def gather(self) -> dict[Span, bytes]:
+        if self._now() >= self._rejoin.due:
+            self._requests = list(self._whole)
+        planned = len(self._requests)
+        try:
+            replies = self._fetch_all()
+        except RefusedError:  # it refuses everything, so shorter requests do not help
+            self._requests = list(self._whole)
+            raise
+        finally:
+            if len(self._requests) > planned:
+                self._rejoin.postpone(self._now())
+            elif len(self._requests) == len(self._whole):
+                self._rejoin.reset()
+        return replies
+
+    def _fetch_all(self) -> dict[Span, bytes]:
         replies: dict[Span, bytes] = {}
-        refusal, failures, index = None, 0, 0
+        problem, failures, index = None, 0, 0
         while index < len(self._requests) and failures < _FAILURES_PER_POLL:
             group = self._requests[index]
             try:
                 replies |= self._fetch(group)
             except RefusedError as error:
-                if len(group) > 1:
-                    self._halve(index)
+                if half := len(group) // 2:  # it may be too long, or cross a missing register
+                    self._requests[index : index + 1] = [group[:half], group[half:]]
                     continue
-                refusal = refusal or error
+                problem = problem or error
             except DeviceError:
                 if not replies:
                     raise
                 failures += 1
             index += 1
-        numbers = (span for value in self._profile.values.values() for span in value.spans)
+        numbers = (span for value in self.profile.values.values() for span in value.spans)
         if not any(span in replies for span in numbers):
-            raise BadReplyError(
-                f"{refusal}; check that the {self._profile.name} profile is for this device, "
+            raise RefusedError(
+                f"{problem}; check that the {self.profile.name} profile is for this device, "
                 "its function (3 or 4), and base (-1 if the manual counts from 1)"
             )
         return replies
@@ -57,10 +109,3 @@ class ProfileDriver:
         function, start, end = covering(group)
         data = self._client.read(function, start, end - start)
         return {span: data[2 * (span.start - start) : 2 * (span.end - start)] for span in group}
-
-    def _halve(self, index: int) -> None:
-        """Some devices refuse a long request, or one that crosses a register they lack."""
-        group = self._requests[index]
-        half = len(group) // 2
-        self._requests[index : index + 1] = [group[:half], group[half:]]
-        self._regroup_at = self._transport.monotonic() + _REGROUP_SECONDS

@@ -1,7 +1,7 @@
 """Modbus reads as bytes, for both ends of the wire. No I/O.
 
-pymodbus builds and checks the frames. Finding them is done here, because its own search gives up
-on all that it holds at the first noise.
+pymodbus builds and checks the frames. Finding them is done here, because its own search discards
+its whole buffer at the first noise.
 """
 
 from collections.abc import Iterator
@@ -56,10 +56,13 @@ class Framing:
             body = bytes([request.function, len(answer)]) + answer
         return self._server.encode(body, request.unit, transaction)
 
-    def find_reply(self, request: Request, transaction: int, data: bytes) -> bytes | int | None:
+    def find_reply(
+        self, request: Request, transaction: int | None, data: bytes
+    ) -> bytes | int | None:
         """The registers' bytes or the exception code; None until `data` holds either.
 
-        Whatever has another unit, function, length or transaction is passed over as noise.
+        Whatever has another unit, function, length or transaction is skipped as noise. A
+        transaction of None accepts any.
         """
         size = 2 * request.registers
         opening = bytes([request.function, size])
@@ -69,14 +72,17 @@ class Framing:
         body = self._find(request.unit, transaction, opening, 2, data)
         return body[1] if body else None
 
-    def _find(self, unit: int, transaction: int, opening: bytes, size: int, data: bytes) -> bytes:
-        head = bytes([unit])
+    def _find(
+        self, unit: int, transaction: int | None, opening: bytes, size: int, data: bytes
+    ) -> bytes:
+        head, skipped = bytes([unit]), 0
         if not self.rtu:
-            head = transaction.to_bytes(2) + (size + 1).to_bytes(4) + head
+            number = b"" if transaction is None else transaction.to_bytes(2)
+            head, skipped = number + (size + 1).to_bytes(4) + head, 2 - len(number)
         length = len(head) + size + (2 if self.rtu else 0)
-        start = data.find(head + opening)
+        start = data.find(head + opening, skipped)
         while 0 <= start <= len(data) - length:
-            if body := self._client.decode(data[start : start + length])[3]:
+            if body := self._client.decode(data[start - skipped : start + length])[3]:
                 return body
             start = data.find(head + opening, start + 1)
         return b""

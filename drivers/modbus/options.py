@@ -16,3 +16,10 @@ class ModbusOptions(Options):
     retries: int = Field(1, ge=0, le=5, description="further tries after a lost or damaged reply")
     pause: float = Field(0.0, ge=0, le=10, description="seconds to wait before each request")
     keep_open: bool = Field(True, description="false frees the link for others between polls")
+    check_transaction: bool = Field(
+        True, description="false for a TCP gateway that numbers its replies itself"
+    )
+    invert_power: bool = Field(False, description="for a meter that shows generation as negative")
+    battery: bool | None = Field(
+        None, description="whether the inverter has a battery; detected if left out"
+    )

@@ -35,11 +35,20 @@ class Value:
     scale: Decimal = Decimal(1)
     offset: Decimal = Decimal(0)
     factor: int | None = None
-    """The address of a power of ten that the device may move."""
+    """The address of a power of ten that the device may change."""
+    factor_sign: int = 1
+    """-1 if that register counts decimal places, and so divides."""
+    fallback: "Value | None" = None
+    """Read in place of this value when it is missing or zero."""
 
     @property
     def spans(self) -> list[Span]:
-        """One for each address. It takes in the scale factor, so that the two belong together."""
+        """The registers to read, including those of the fallback."""
+        return self._own_spans + (self.fallback.spans if self.fallback else [])
+
+    @property
+    def _own_spans(self) -> list[Span]:
+        """One for each address. It includes the scale factor, so that both come in one reply."""
         spans = []
         for address in self.addresses:
             start, end = address, address + width(self.kind)
@@ -55,8 +64,13 @@ class Value:
         return b"".join(word[::-1] if self.swap_bytes else word for word in ordered)
 
     def decode(self, replies: Replies) -> float | None:
+        """The value in the station's unit, or None if it is missing."""
+        number = self._sum(replies)
+        return (not number and self.fallback and self.fallback.decode(replies)) or number
+
+    def _sum(self, replies: Replies) -> float | None:
         """A sum needs its first part; the others are phases or inputs that a device may lack."""
-        spans = self.spans
+        spans = self._own_spans
         if any(span not in replies for span in spans):
             return None
         parts = [
@@ -78,15 +92,17 @@ class Value:
             return None
         if self.factor is None:
             return Decimal(repr(raw))
-        exponent = int.from_bytes(bits_at(self.factor, 1), signed=True)
+        exponent = self.factor_sign * int.from_bytes(bits_at(self.factor, 1), signed=True)
         return Decimal(repr(raw)).scaleb(exponent) if abs(exponent) <= LARGEST_EXPONENT else None
 
 
 @dataclass(frozen=True)
 class State:
     code: Value
-    marks: Mapping[float, Mark | None]
-    """None for the codes of a device that is running."""
+    marks: tuple[tuple[range, Mark | None], ...]
+    """Each range of codes with its mark, which is None for a device that is running."""
+    mask: int | None = None
+    """The bits of the register that hold the code."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +118,8 @@ class Profile:
     serial: Span | None = None
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     settings: Mapping[str, object] = field(default_factory=dict)
+    alternative: str | None = None
+    """The profile to try if the device refuses this one, or gives only zeros."""
 
     @property
     def spans(self) -> dict[str, list[Span]]:

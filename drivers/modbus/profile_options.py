@@ -21,11 +21,17 @@ class ProfileOptions(ModbusOptions):
     profile: Path = Field(description="a shipped profile's name, or the path of a .toml file")
     base: int | None = Field(None, description="added to every address, in place of the profile's")
     _loaded: Profile = PrivateAttr()
+    _alternative: Profile | None = PrivateAttr(None)
 
     @property
     def loaded(self) -> Profile:
         """The profile as it was when the settings were checked."""
         return self._loaded
+
+    @property
+    def alternative(self) -> Profile | None:
+        """The other register map that the profile names, if any."""
+        return self._alternative
 
     @field_validator("profile", mode="before")
     @classmethod
@@ -34,10 +40,17 @@ class ProfileOptions(ModbusOptions):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _with_profile(cls, given: Any, check: ModelWrapValidatorHandler[Self]) -> Self:
-        """The profile's `settings` stand in for those that the device's own leave out."""
+    def _with_profile(
+        cls, given: Any, check: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        """The profile's `settings` are defaults, which the device's own settings override."""
         own = check({"profile": None, **given})  # so that a missing name is told the choices
         loaded = load_profile(own.profile, own.base)
         options = check({**loaded.settings, **given})
         options._loaded = loaded
+        if name := loaded.alternative:
+            path = own.profile.with_name(f"{name}.toml")
+            if not path.is_file():
+                path = find_profile(name, (info.context or {}).get("folders", ()))
+            options._alternative = load_profile(path, own.base)
         return options

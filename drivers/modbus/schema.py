@@ -1,6 +1,7 @@
 """The keys of a register profile, as a user writes them."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
@@ -9,6 +10,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
     field_validator,
     model_validator,
 )
@@ -50,10 +52,18 @@ def _name(name: str) -> str:
     return name
 
 
+def _codes(entry: object) -> range:
+    match entry if isinstance(entry, list) else [entry, entry]:
+        case [first, last] if type(first) is int and type(last) is int and first <= last:
+            return range(first, last + 1)
+    raise ValueError("give whole numbers without quotes, or ranges: [3, [0x1000, 0x1FFF]]")
+
+
 T = TypeVar("T")
 OneOrMore = Annotated[list[T], BeforeValidator(lambda it: it if isinstance(it, list) else [it])]
 Address = Annotated[int, AfterValidator(_address)]
 Function = Annotated[int, AfterValidator(_function)]
+Codes = OneOrMore[Annotated[range, PlainValidator(_codes)]]
 Order = Literal["big", "little"]
 
 
@@ -75,6 +85,8 @@ class ValueTable(Encoding):
     scale: float = 1.0
     offset: float = 0.0
     scale_factor: Address | None = None
+    decimal_places: Address | None = None
+    fallback: Address | None = None
     missing: OneOrMore[float | int] | None = Field(None, max_length=16)
     range: list[float] | None = None
 
@@ -92,21 +104,27 @@ class ValueTable(Encoding):
             raise ValueError("write it as [lowest, highest]")
         return bounds
 
+    @model_validator(mode="after")
+    def _has_one_factor(self) -> Self:
+        if None not in (self.scale_factor, self.decimal_places):
+            raise ValueError("give scale_factor or decimal_places, not both")
+        return self
+
 
 class StateTable(Encoding):
     address: Address
-    running: OneOrMore[int] = []
-    asleep: OneOrMore[int] = []
-    throttled: OneOrMore[int] = []
-    fault: OneOrMore[int] = []
+    mask: int | None = Field(None, gt=0)
+    running: Codes = []
+    asleep: Codes = []
+    throttled: Codes = []
+    fault: Codes = []
 
     @model_validator(mode="after")
     def _has_one_meaning_for_a_code(self) -> Self:
-        seen: set[int] = set()
-        for code in (*self.running, *self.asleep, *self.throttled, *self.fault):
-            if code in seen:
-                raise ValueError(f"code {code} is listed twice; keep one")
-            seen.add(code)
+        listed = (*self.running, *self.asleep, *self.throttled, *self.fault)
+        for one, other in pairwise(sorted(listed, key=lambda codes: codes.start)):
+            if other.start < one.stop:
+                raise ValueError(f"code {other.start} is listed twice; keep one")
         return self
 
 
@@ -119,6 +137,7 @@ class SerialTable(Table):
 class ProfileFile(Encoding):
     description: str = ""
     unverified: bool = False
+    alternative: str | None = Field(None, pattern=r"^[\w-]+$")
     base: int = Field(0, ge=-LAST_ADDRESS, le=LAST_ADDRESS)
     max_registers: int = Field(MAX_REGISTERS, ge=1, le=MAX_REGISTERS)
     max_gap: int = Field(16, ge=0, le=MAX_REGISTERS)

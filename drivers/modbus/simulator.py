@@ -5,6 +5,7 @@ from drivers.modbus.framing import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VA
 from drivers.modbus.numbers import fitting_exponent, pack
 from drivers.modbus.profile import Span, Value, covering
 from drivers.modbus.profile_options import ProfileOptions
+from drivers.modbus.protocol import inverted
 from drivers.modbus.server import RegisterServer
 
 _FINEST_EXPONENT = -2
@@ -26,6 +27,7 @@ class ProfileSimulator(RegisterServer):
             size = 2 * (serial.end - serial.start)
             self._put(serial.function, serial.start, f"SIM-{device.unit}".encode()[-size:])
         self._coarser = False
+        self._is_inverted = device.options.invert_power
 
     def upset(self, fault: DeviceFault) -> bool:
         has_factors = any(value.factor is not None for value in self._profile.values.values())
@@ -44,6 +46,8 @@ class ProfileSimulator(RegisterServer):
         return bytes(image[start:end]) if start >= 0 and end <= len(image) else ILLEGAL_ADDRESS
 
     def _load(self, values: dict[str, float]) -> None:
+        is_producing = values.get("p_ac", values.get("p_dc", 1)) > 0
+        values = inverted(self._profile, values) if self._is_inverted else values
         present = {}
         for name, value in self._profile.values.items():
             # A source with one DC input feeds the first of a device that has several.
@@ -58,10 +62,11 @@ class ProfileSimulator(RegisterServer):
             value = self._profile.values[name]
             if value.factor is not None:
                 exponent = exponents[value.function, value.factor]
-                self._put(value.function, value.factor, value.reordered(pack("int16", exponent)))
+                word = pack("int16", value.factor_sign * exponent)
+                self._put(value.function, value.factor, value.reordered(word))
                 raw /= 10**exponent
             self._write(value, raw)
-        self._load_state(values.get("p_ac", values.get("p_dc", 1)) > 0)
+        self._load_state(is_producing)
 
     def _exponents(self, present: dict[str, float]) -> dict[tuple[int, int], int]:
         """For each scale factor, the finest that all of its values fit."""
@@ -77,8 +82,10 @@ class ProfileSimulator(RegisterServer):
 
     def _load_state(self, is_producing: bool) -> None:
         if state := self._profile.state:
-            codes = {mark: code for code, mark in reversed(list(state.marks.items()))}
-            unlisted = next(code for code in range(len(state.marks) + 1) if code not in state.marks)
+            codes = {mark: listed.start for listed, mark in reversed(state.marks)}
+            ranges = [listed for listed, _ in state.marks]
+            candidates = [0, *(listed.stop for listed in ranges)]
+            unlisted = next(code for code in candidates if not any(code in each for each in ranges))
             running = codes.get(None, unlisted)
             self._write(state.code, running if is_producing else codes.get("asleep", running))
 

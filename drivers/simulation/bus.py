@@ -7,7 +7,7 @@ from random import Random
 from threading import Lock
 
 from drivers.addresses import is_serial
-from drivers.contract import Clock, Device, Gateway, Reply, Simulator, Source, Upsettable
+from drivers.contract import Clock, Device, Gateway, MultiPart, Reply, Simulator, Source, Upsettable
 from drivers.registry import family
 from drivers.simulation.faults import Fault, Faults
 from drivers.simulation.wire import Delivery, Wire
@@ -26,6 +26,8 @@ class Bus:
         for device, source in members:
             if self.simulators and isinstance(gateway := self.simulators[0], Gateway):
                 gateway.add(source, device)
+            elif isinstance(whole := self._on_unit(device), MultiPart):
+                whole.add_part(source, device)
             else:
                 self.devices.append(device)
                 self.simulators.append(family(device.driver).simulator(source, device, clock))
@@ -73,6 +75,11 @@ class Bus:
                 if replies := [reply for reply in simulator.receive(data) if reply.data]:
                     for delivery in self._deliveries(replies, device, simulator, now):
                         wire.put(delivery)
+
+    def _on_unit(self, device: Device) -> Simulator | None:
+        units = [(each.driver, each.unit) for each in self.devices]
+        wanted = device.driver, device.unit
+        return self.simulators[units.index(wanted)] if wanted in units else None
 
     def _next_fault(self) -> Fault | None:
         if self._injected:

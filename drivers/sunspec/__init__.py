@@ -3,10 +3,10 @@
 from drivers.contract import Family, Probe
 from drivers.modbus.options import UNITS
 from drivers.sunspec.driver import SunSpec, identify
-from drivers.sunspec.options import SunSpecOptions
+from drivers.sunspec.options import SunSpecOptions, part
 from drivers.sunspec.simulator import SunSpecSimulator
 
-_QUICK = {"timeout": 0.5, "retries": 0}
+_QUICK = {"timeout": 1.0, "retries": 0}
 
 FAMILY = Family(
     summary="SunSpec inverters, meters and sensors over Modbus TCP or RTU",
@@ -17,8 +17,9 @@ FAMILY = Family(
     default_unit=1,
     probe=Probe(
         identify,
-        # After the first few come SMA's inverters and Fronius's meters.
-        (1, 2, 3, 4, 5, 126, 200, 240),
+        # After the first few come factory settings, such as SMA's 126 and Fronius's meters.
+        (1, 2, 3, 4, 5, 71, 126, 200, 240, 247, 254),
         (_QUICK, _QUICK | {"baudrate": 19200}, _QUICK | {"baudrate": 115200}),
     ),
+    part=part,
 )

@@ -55,8 +55,8 @@ def walk(client: Client, base: int) -> tuple[list[Header], bool]:
         if (data := _header(client, base, address)) is None:
             return headers, False
         model_id, length = struct.unpack(">HH", data)
-        if model_id in (0, END):
-            break
+        if model_id in (0, END):  # 0 ends some chains, but may also be a device starting up
+            return headers, model_id == END
         headers.append(Header(model_id, length, address))
         address += 2 + length
     return headers, True
@@ -67,7 +67,7 @@ def _header(client: Client, base: int, address: int) -> bytes | None:
     try:
         return client.read(HOLDING, address, 2)
     except RefusedError:
-        return None
+        client.sleep()
     except DeviceError:
         client.read(HOLDING, base, 3)  # raises if it is the device or the line that failed
     try:

@@ -55,6 +55,8 @@ class Model:
     state_shift: int = 0
     """Added to the state to number it as model 101 does."""
     events: Point | None = None
+    labels: tuple[int, ...] = ()
+    """Where the name of each DC input begins."""
 
 
 def _at(kind: Type, factor: int | None, *offsets: int) -> tuple[Point, ...]:
@@ -119,13 +121,34 @@ _METER = Model(
     },
 )
 
+_FLOAT_METER = Model(
+    124,
+    {
+        "p_ac": _at("float32", None, 28),
+        "v_ac": _at("float32", None, 12, 10, 20, 18),
+        "i_ac": _at("float32", None, 2),
+        "frequency": _at("float32", None, 26),
+        "energy_total": _at("float32", None, 60),
+        "energy_imported": _at("float32", None, 68),
+    },
+)
+
+METERS: Mapping[int, Model] = {
+    **dict.fromkeys((201, 202, 203, 204), _METER),
+    **dict.fromkeys((211, 212, 213, 214), _FLOAT_METER),
+}
 POWER_MODELS: Mapping[int, Model] = {
     **dict.fromkeys((101, 102, 103), _INTEGER_INVERTER),
     **dict.fromkeys((111, 112, 113), _FLOAT_INVERTER),
     701: _DER,
-    **dict.fromkeys((201, 202, 203, 204), _METER),
+    **METERS,
 }
 """In order of preference, for a device that has several."""
+
+STORAGE_MODELS: Mapping[int, tuple[int, ...]] = {124: (2, 8, 10), 713: (2, 4), 802: (3, 11)}
+"""The offsets of points that have a value only if a battery is fitted: its rating, state of charge
+or voltage. The model alone proves nothing, since an SMA with no battery lists model 124 too."""
+LABEL_REGISTERS = 8
 
 
 class Repeating(NamedTuple):
@@ -135,16 +158,19 @@ class Repeating(NamedTuple):
     size: int
     points: Mapping[str, Point]
     """Offsets within a block, but scale factors within the model."""
+    label: int | None = None
 
     def model(self, length: int, *, number_first: bool) -> Model:
         """Name the values of block 2 `name_2`, and so on."""
-        points = {}
+        points, labels = {}, []
         for block in range(min((length + 2 - self.start) // self.size, MAX_BLOCKS)):
+            if self.label is not None:
+                labels.append(self.start + block * self.size + self.label)
             suffix = f"_{block + 1}" if block or number_first else ""
             for name, point in self.points.items():
                 offset = self.start + block * self.size + point.offset
                 points[name + suffix] = (point._replace(offset=offset),)
-        return Model(length, points)
+        return Model(length, points, labels=tuple(labels))
 
 
 REPEATING: Mapping[int, Repeating] = {
@@ -156,6 +182,7 @@ REPEATING: Mapping[int, Repeating] = {
             "v_dc": Point(10, "uint16", 3),
             "i_dc": Point(9, "uint16", 2),
         },
+        label=1,
     ),
     IRRADIANCE: Repeating(
         2,

@@ -2,8 +2,9 @@
 
 from pydantic import Field, field_validator
 
+from drivers.contract import Device
 from drivers.modbus.options import ModbusOptions
-from drivers.sunspec.models import POWER_MODELS
+from drivers.sunspec.models import METERS, POWER_MODELS
 
 
 class SunSpecOptions(ModbusOptions):
@@ -11,8 +12,8 @@ class SunSpecOptions(ModbusOptions):
         None, ge=0, le=65530, description="where the map starts, if not at 40000, 0 or 50000"
     )
     model: int | None = Field(None, description="the inverter or meter model to read, of several")
+    instance: int = Field(1, ge=1, le=100, description="which of several with the same model")
     dc_inputs: bool = Field(True, description="keep the values of each DC input, of several")
-    invert_power: bool = Field(False, description="for a meter that shows generation as negative")
 
     @field_validator("model")
     @classmethod
@@ -20,3 +21,10 @@ class SunSpecOptions(ModbusOptions):
         if model is not None and model not in POWER_MODELS:
             raise ValueError(f"choose from {', '.join(map(str, sorted(POWER_MODELS)))}")
         return model
+
+
+def part(device: Device) -> str:
+    """An inverter and its meters can share a unit, each as a device of its own."""
+    options = device.options
+    assert isinstance(options, SunSpecOptions)
+    return f"{options.model if options.model in METERS else 'inverter'} {options.instance}"

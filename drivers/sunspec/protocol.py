@@ -1,12 +1,23 @@
 """From the registers of SunSpec models to a reading. No I/O."""
 
+import re
 from collections.abc import Mapping
 
 from drivers.contract import Mark, Reading
 from drivers.modbus.framing import MAX_REGISTERS
-from drivers.modbus.numbers import LARGEST_EXPONENT, NO_VALUE, unpack, width
+from drivers.modbus.numbers import LARGEST_EXPONENT, NO_VALUE, text, unpack, width
 from drivers.plausibility import ONLY_ZEROS
-from drivers.sunspec.models import EVENTS, FAULT, OFF, SLEEPING, STANDBY, THROTTLED, Model, Point
+from drivers.sunspec.models import (
+    EVENTS,
+    FAULT,
+    LABEL_REGISTERS,
+    OFF,
+    SLEEPING,
+    STANDBY,
+    THROTTLED,
+    Model,
+    Point,
+)
 
 _MARKS: dict[float | None, Mark] = {
     OFF: "asleep",
@@ -15,6 +26,8 @@ _MARKS: dict[float | None, Mark] = {
     THROTTLED: "throttled",
     FAULT: "fault",
 }
+_BATTERY_LABEL = re.compile(r"st ?(dis)?cha|bat|stor|akku|(dis)?charg", re.IGNORECASE)
+"""Fronius names its battery's two directions StCha and StDisCha."""
 
 
 def reads(model: Model) -> list[tuple[int, int]]:
@@ -26,7 +39,9 @@ def reads(model: Model) -> list[tuple[int, int]]:
     points += [point for point in (model.state, model.events) if point]
     points += [Point(point.factor, "int16") for point in points if point.factor]
     spans = [(0, 2)]
-    for start, end in sorted({(each.offset, each.offset + width(each.kind)) for each in points}):
+    wanted = {(each.offset, each.offset + width(each.kind)) for each in points}
+    wanted |= {(label, label + LABEL_REGISTERS) for label in model.labels}
+    for start, end in sorted(wanted):
         if end > model.length + 2:
             break
         if end - spans[-1][0] <= MAX_REGISTERS:
@@ -86,6 +101,28 @@ def power_reading(data: bytes, model: Model) -> Reading:
         f"the inverter reports: {name}" for bit, name in enumerate(EVENTS) if events >> bit & 1
     )
     return Reading(found, marks=(mark,) if mark else (), warnings=warnings)
+
+
+def dc_inputs(data: bytes, model: Model) -> tuple[dict[str, float], dict[str, float]]:
+    """The values of model 160, as those of the modules' inputs and those of a battery's."""
+    batteries = {
+        str(number)
+        for number, label in enumerate(model.labels, 1)
+        if _BATTERY_LABEL.search(text(data[2 * label : 2 * (label + LABEL_REGISTERS)]))
+    }
+    modules, battery = {}, {}
+    for name, value in values(data, model).items():
+        if name.rpartition("_")[2] in batteries:
+            battery[name.replace("_dc_", "_battery_")] = value
+        else:
+            modules[name] = value
+    return modules, battery
+
+
+def shows_battery(data: bytes, offsets: tuple[int, ...]) -> bool:
+    """Whether a storage model has a value in any of these points."""
+    words = {data[2 * offset : 2 * offset + 2] for offset in offsets}
+    return bool(words - {b"", bytes(2), NO_VALUE["int16"], NO_VALUE["uint16"]})
 
 
 def dc_totals(inputs: Mapping[str, float]) -> dict[str, float]:

@@ -21,6 +21,7 @@ _EMPTY = {
     50: "uuuus" + "uuuuuus" + "ssus" + "ss" * 3 + "00s" + "usus" + "ss" + "sssss" + "u" * 14,
     60: "f" * 23 + "u" * 14,
     105: "s" * 36 + ("0" * 16 + "s") * 2 + "0" * 32 + "s" + "uu",
+    124: "f" * 61 + "uu",
     153: "u" * 8
     + "s" * 5
     + "u" * 20
@@ -42,16 +43,35 @@ class SunSpecSimulator(RegisterServer):
         assert isinstance(device.options, SunSpecOptions) and device.unit is not None
         self._base = models.BASES[0] if device.options.base is None else device.options.base
         self._model_id = device.options.model or _DEFAULT_MODEL
-        self._opening = models.MARKER + _common(device.unit)
+        self._unit_number = device.unit
+        self._instance = device.options.instance
+        self._parts = [self]
+        self._models = b""
         self._sign = -1 if device.options.invert_power else 1
         self._inputs = 0
         self._coarser = self._is_producing = False
         self._image = b""
 
+    def add_part(self, source: Source, device: Device) -> None:
+        """Put another device's models in this one's map, as a SolarEdge does with its meters."""
+        self._parts.append(SunSpecSimulator(source, device, self._clock))
+
     def upset(self, fault: DeviceFault) -> bool:
         if fault == "scale_factor":
             self._coarser = not self._coarser
-        return super().upset(fault) or fault == "scale_factor"
+        others = [part.upset(fault) for part in self._parts[1:]]
+        return super().upset(fault) or any(others) or fault == "scale_factor"
+
+    def _refresh(self) -> bool:
+        """The unit answers while any of its parts is on. The others then have no values."""
+        are_on = [RegisterServer._refresh(part) for part in self._parts]
+        for part, is_on in zip(self._parts, are_on, strict=True):
+            if not is_on:
+                part._load({})
+        ordered = sorted(self._parts, key=lambda part: part._instance)
+        chain = b"".join(part._models for part in ordered)
+        self._image = models.MARKER + chain + struct.pack(">HH", models.END, 0)
+        return any(are_on)
 
     def _answer(self, request: Request) -> bytes | int:
         if request.function != HOLDING:
@@ -74,7 +94,7 @@ class SunSpecSimulator(RegisterServer):
         if self._inputs:
             chain.append((models.DC_INPUTS, _EMPTY_INPUTS + _EMPTY_INPUT * self._inputs))
         body = b"".join(self._filled(*_empty(*each), values) for each in chain)
-        self._image = self._opening + body + struct.pack(">HH", models.END, 0)
+        self._models = _common(self._unit_number) + body
 
     def _filled(self, model: Model, empty: bytes, values: dict[str, float]) -> bytearray:
         data = bytearray(empty)

@@ -112,12 +112,19 @@ class Stream(ABC):
 
 
 def read_frame(
-    transport: Transport, find: Callable[[bytes], T | None], timeout: float, limit: int = _CHUNK
+    transport: Transport,
+    find: Callable[[bytes], T | None],
+    timeout: float,
+    limit: int = _CHUNK,
+    *,
+    echo: bytes = b"",
 ) -> T:
     """Gather bytes until `find`, given all of them so far, returns something other than None.
 
     Raises `NoReplyError` on silence, and `BadReplyError` when `timeout` seconds or `limit` bytes
     bring no frame. Bytes that arrive together with the end of the frame are dropped.
+
+    `echo` is the request. Some RS485 adapters send it back, and that alone counts as silence.
     """
     deadline = transport.monotonic() + timeout
     received = b""
@@ -129,6 +136,7 @@ def read_frame(
             return frame
         if not piece or remaining <= 0:
             break
-    if not received:
+    # An adapter may add a zero byte when it switches from sending to receiving.
+    if not received or (echo and received.strip(b"\0") == echo.strip(b"\0")):
         raise NoReplyError(f"no reply within {timeout:g} s")
     raise BadReplyError(f"cut or corrupt reply, starting {received[:8].hex(' ')}")

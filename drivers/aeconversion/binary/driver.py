@@ -52,10 +52,14 @@ class BinaryInverter:
 
     def _ask(self, query: protocol.Query) -> bytes | None:
         """The payload: empty if the inverter refuses, and None if it stays silent."""
-        self._transport.write(protocol.request(self._unit, query))
+        request = protocol.request(self._unit, query)
+        self._transport.write(request)
         try:
             (code, payload), *others = read_frame(
-                self._transport, lambda data: protocol.find_replies(data) or None, self._timeout
+                self._transport,
+                lambda data: protocol.find_replies(data) or None,
+                self._timeout,
+                echo=request,
             )
             if others or code not in (query.reply_code, protocol.REFUSED):
                 raise BadReplyError("a reply came out of turn")

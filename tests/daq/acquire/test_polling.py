@@ -72,7 +72,7 @@ def test_the_sun_tells_asleep_from_broken_and_a_change_is_logged_once(
         rig.off = set()
         rig.run(5)
     told = [text.split(": ")[1] for text in caplog.messages if text.startswith("micro-1")]
-    assert told == ["ok", state, "ok"]
+    assert told == ["ok", *["a poll was lost"] * (state == "silent"), state, "ok"]
 
 
 def test_an_unplugged_adapter_is_not_taken_for_sleep(tmp_path):

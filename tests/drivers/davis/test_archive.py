@@ -275,7 +275,19 @@ def test_a_page_after_noise_is_asked_for_again():
         lambda reply: after_noise(reply.data) if len(reply.data) == 267 and next(noisy) else [reply]
     )
     assert_every_minute(station.fetch(), NOON - HOUR, NOON)
-    assert station.sent.count(protocol.NAK) == 12
+    assert station.sent.count(protocol.RESEND) == 12
+
+
+@pytest.mark.parametrize("ignored", [b"\x15", b"\x21"])
+def test_a_console_may_know_either_byte_for_send_again(ignored):
+    station, damaged = Station(hours=1), cycle([True, False])
+
+    def answer(request):
+        replies = [] if request == ignored else station.simulator.receive(request)
+        is_page = replies and len(replies[0].data) == 267
+        return after_noise(replies[0].data) if is_page and next(damaged) else replies
+
+    assert_every_minute(station.answer(answer).fetch(), NOON - HOUR, NOON)
 
 
 @given(st.integers(), st.sampled_from([0, 60]))

@@ -2,12 +2,13 @@
 
 import math
 import struct
+from contextlib import suppress
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.contract import BadReplyError, NoReplyError
+from drivers.contract import BadReplyError, NoReplyError, SettingError
 from drivers.modbus.checking import checked_profile
 from drivers.modbus.numbers import LAYOUTS
 from drivers.modbus.protocol import reading
@@ -45,6 +46,8 @@ def device(tmp_path):
         ("type = 'float64'", "4009 2000 0000 0000", 3.140625),
         ("scale_factor = 1", "08FD FFFF", 230.1),
         ("scale_factor = 1, scale = 1000", "0005 0002", 500_000),
+        ("decimal_places = 1", "08FD 0001", 230.1),
+        ("decimal_places = 1", "08FD FFFF", 23010),
     ],
 )
 def test_a_number_is_decoded_and_simulated(device, keys, words, value):
@@ -119,18 +122,72 @@ def test_the_simulator_moves_a_shared_scale_factor(device):
     ],
 )
 def test_requests_are_joined_within_the_limits(device, top, asked):
-    bank = Bank(dict.fromkeys(range(50), 1), device("x = { address = [0, 1, 10, 40] }", top))
-    assert (bank.poll().values, bank.asked) == ({"x": 4}, asked)
+    bank = Bank({n: n for n in range(50)}, device("x = { address = [0, 1, 10, 40] }", top))
+    assert (bank.poll().values, bank.asked) == ({"x": 51}, asked)
 
 
 def test_a_device_that_refuses_gaps_is_asked_around_them(device):
     bank = Bank({0: 1, 5: 2}, device("a = {address = 0}\nb = {address = 5}"))
-    for _ in range(2):
-        assert (bank.poll().values, bank.poll().warnings) == ({"a": 1, "b": 2}, ())
-    assert bank.asked.count((0, 6)) == 1
-    bank.rig.clock.sleep(3600)
-    bank.poll()
-    assert bank.asked.count((0, 6)) == 2
+    whole_at = []
+    for minute in range(200):
+        bank.asked.clear()
+        found = bank.poll()
+        assert (found.values, found.warnings) == ({"a": 1, "b": 2}, ())
+        whole_at += [minute] * bank.asked.count((0, 6))
+    assert whole_at == pytest.approx([0, 1, 3, 7, 15, 31, 63, 123, 183], abs=8)
+
+
+@pytest.mark.parametrize("code", [1, 2, 3, 4])
+@pytest.mark.parametrize("refusals", [1, 2, 3, 30])
+@pytest.mark.parametrize("polls_before", [0, 1])
+def test_a_refusal_that_passes_splits_no_later_request(device, code, refusals, polls_before):
+    bank = Bank({n: n + 1 for n in range(6)}, device("a = {address = 0}\nb = {address = 5}"))
+    for _ in range(polls_before):
+        bank.poll()
+    codes = [code] * refusals
+    bank.quirk = lambda address, count: codes.pop() if codes else None
+    if polls_before:  # a request that was served before is simply asked again
+        assert bank.poll().values == {"a": 1, "b": 6}
+    while codes:
+        with suppress(BadReplyError):
+            bank.poll()
+    bank.asked.clear()
+    assert (bank.poll().values, bank.asked) == ({"a": 1, "b": 6}, [(0, 6)])
+
+
+@pytest.mark.parametrize(
+    ("code", "marks", "warns"),
+    [
+        (0x0001, (), False),
+        (0x7001, (), False),
+        (0x000F, (), True),
+        (0x0010, ("fault",), True),
+        (0x001F, ("fault",), True),
+        (0x0020, (), True),
+        (0x0033, ("fault",), True),
+    ],
+)
+def test_states_may_be_ranges_and_part_of_a_register(device, code, marks, warns):
+    state = "[state]\naddress = 1\nmask = 0xFF\nrunning = 1\nfault = [[0x10, 0x1F], 0x33]"
+    found = Bank({0: 5, 1: code}, device("a = {address = 0}\n" + state)).poll()
+    assert (found.marks, bool(found.warnings)) == (marks, warns)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("[state]\naddress = 1\nfault = [[9, 2]]", "state.fault: .*ranges"),
+        ("[state]\naddress = 1\nfault = [[1, 2, 3]]", "state.fault: .*ranges"),
+        ("[state]\naddress = 1\nfault = ['1-3']", "state.fault: .*ranges"),
+        ("[state]\naddress = 1\nrunning = 5\nfault = [[2, 9]]", "code 5 is listed twice"),
+        ("b = {address = 1, scale_factor = 2, decimal_places = 3}", "values.b: .*not both"),
+        ("b = {address = 1, decimal_places = 1}", "values.b.decimal_places: is the value's own"),
+        ("b = {address = 4, type = 'int32', fallback = 5}", "fallback of b overlap"),
+    ],
+)
+def test_a_wrong_range_or_factor_is_named(device, lines, words):
+    with pytest.raises(SettingError, match=words):
+        device("a = {address = 0}\n" + lines)
 
 
 def test_the_wrong_function_is_an_error_with_advice(device):

@@ -35,6 +35,40 @@ DEVICES = {
         INVERTER | INPUTS | {"p_dc": 3113, "p_dc_1": 1894, "p_dc_2": 1219},
         "GW12345678",
     ),
+    "growatt-tl-x": (
+        (3, 4),
+        laid(
+            *(3000, 3124, (3000, "HIHHIHHI", 0x0501, 31_130, 3105, 61, 18_940, 2902, 42, 12_190)),
+            *((3023, "iHHH", 29_900, 5001, 2301, 43), (3031, "H", 44), (3035, "H", 45)),
+            *((3049, "II", 123, 91_130), (3093, "h", -35)),
+        ),
+        INVERTER | INPUTS | {"p_dc": 3113, "p_dc_1": 1894, "p_dc_2": 1219},
+        None,  # this bank has one set of registers for both functions, so its serial is not text
+    ),
+    "hukseflux-sr05": (
+        (3,),
+        laid(0, 11, (2, "2H", 0x0001, 0x7C4F), (6, "h", -350)),  # irradiance as in the manual
+        {"ghi": 973.59, "temp_sensor": -3.5},
+        None,
+    ),
+    "kipp-zonen-smp": (
+        (4,),
+        laid(0, 9, (2, "8h", 1, 0, 1, 9971, 9970, 0, 248, 234)),
+        {"ghi": 997.1, "temp_sensor": 24.8},
+        None,
+    ),
+    "imt-si-rs485": (
+        (4,),
+        laid(0, 8, (0, "H", 9971), (7, "h", -35)),
+        {"poa_global": 997.1, "temp_cell": -3.5},
+        None,
+    ),
+    "pzem-017": (
+        (4,),
+        laid(0, 7, (0, "6H", 29_050, 2500, 72_625 - 65_536, 1, 2, 3)),
+        {"v_dc": 290.5, "i_dc": 25, "p_dc": 7262.5, "energy_total": 3 * 65_536 + 2},
+        None,
+    ),
     "solis": (
         (4,),
         laid(
@@ -131,7 +165,8 @@ def test_the_read_command_takes_them_from_a_pymodbus_server(name, pvstation):
 def test_the_one_simulator_serves_it(name):
     device, values = describe("modbus", profile=name), DEVICES[name][2]
     assert Rig(device, lambda time: values).poll().values == values
-    assert Rig(device, lambda time: {"v_ac": 230.1}).poll().values == {"v_ac": 230.1}
+    one = next({key: values[key]} for key in ("v_ac", "v_dc", *values) if key in values)
+    assert Rig(device, lambda time: one).poll().values == one
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -139,6 +174,7 @@ def test_the_one_simulator_serves_it(name):
     ("name", "kind", "address", "raw"),
     [
         ("growatt", "3:int", 35, 29_900),
+        ("growatt-tl-x", "3:int", 3023, 29_900),
         ("solis", "3:int", 3004, 2990),
         ("huawei-sun2000", "4:int", 32080, 2990),
         ("eastron-sdm630", "3:float", 52, 2990),
@@ -150,6 +186,60 @@ def test_the_one_simulator_serves_it(name):
 def test_mbpoll_finds_the_simulators_power_where_the_maker_says(name, kind, address, raw, link):
     with served(describe("modbus", link, 7, profile=name), {"p_ac": 2990.0}) as port:
         assert mbpoll(port, 7, kind, address) == [raw]
+
+
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize(
+    ("name", "values", "kind", "address", "raw"),
+    [
+        ("hukseflux-sr05", {"ghi": 973.59}, "4:int", 2, [97_359]),
+        ("kipp-zonen-smp", {"ghi": 997.1}, "3", 4, [1, 9971]),
+        ("imt-si-rs485", {"poa_global": 997.1}, "3", 0, [9971]),
+        ("pzem-017", {"v_dc": 290.5, "i_dc": 25, "p_dc": 7262.5}, "3", 0, [29_050, 2500, 7089, 1]),
+    ],
+)
+def test_mbpoll_finds_a_sensors_value_where_the_maker_says(name, values, kind, address, raw, link):
+    with served(describe("modbus", link, 7, profile=name), values) as port:
+        assert mbpoll(port, 7, kind, address, len(raw)) == raw
+
+
+@pytest.mark.parametrize(("places", "ghi"), [(2, 9.97), (1, 99.7), (0, 997), (0xFFFF, 9970)])
+def test_a_kipp_and_zonen_counts_decimal_places(places, ghi):
+    device = bank("kipp-zonen-smp")
+    device.registers |= {4: places, 5: 997}
+    assert device.poll().values["ghi"] == ghi
+
+
+@pytest.mark.parametrize("phase_a", [0, 0xFFFF])
+def test_a_single_phase_huawei_has_its_voltage_elsewhere(phase_a):
+    device = bank("huawei-sun2000")
+    device.registers |= {32066: 2295, 32069: phase_a}
+    assert device.poll().values["v_ac"] == 229.5
+
+
+@pytest.mark.parametrize("low_registers", [{}, dict.fromkeys(range(125), 0)])
+def test_a_growatt_without_the_low_registers_is_read_at_3000(low_registers):
+    device = bank("growatt")
+    device.registers = DEVICES["growatt-tl-x"][1] | low_registers
+    assert device.poll().values == DEVICES["growatt-tl-x"][2]
+    device.asked.clear()
+    assert device.poll().values == DEVICES["growatt-tl-x"][2]
+    assert min(device.asked)[0] == 3000
+
+
+def test_a_growatt_that_wakes_with_zeros_keeps_its_own_map():
+    device = bank("growatt")
+    device.registers = dict.fromkeys([*range(125), *range(3000, 3125)], 0)
+    assert device.poll().values == {}
+    device.registers |= DEVICES["growatt"][1]
+    assert device.poll().values == DEVICES["growatt"][2]
+
+
+def test_a_meter_wired_backwards_is_turned_round():
+    right = METER | {"p_ac": -2990, "energy_total": 2250, "energy_reverse": 9_113_500}
+    device = bank("eastron-sdm630", invert_power=True)
+    assert device.poll().values == right
+    assert Rig(device.rig.device, lambda time: right).poll().values == right
 
 
 @pytest.mark.parametrize("name", ["eastron-sdm630", "eastron-sdm120"])
@@ -183,7 +273,18 @@ def test_an_old_sirio_loses_only_todays_energy():
         ("huawei-sun2000", 32089, 0x0201, ("throttled",), False),
         ("huawei-sun2000", 32089, 0x0300, ("fault",), True),
         ("growatt", 0, 0, ("asleep",), False),
-        ("solis", 3043, 0x1015, (), True),
+        ("huawei-sun2000", 32089, 0x030C, ("asleep",), False),
+        *(
+            ("huawei-sun2000", 32089, code, ("throttled",), False)
+            for code in (0x0203, 0x0500, 0x0700, 0x0800, 0x0A00)
+        ),
+        *(
+            ("solis", 3043, code, ("fault",), True)
+            for code in (0x1004, 0x1010, 0x1011, 0x1012, 0x1013, 0x1015, 0x1032, 0x2011)
+        ),
+        ("solis", 3043, 0xF011, (), True),
+        ("growatt-tl-x", 3000, 0x0300, ("asleep",), False),
+        ("kipp-zonen-smp", 3, 0x0002, (), True),
     ],
 )
 def test_states_become_marks_and_warnings(name, address, code, marks, is_told):

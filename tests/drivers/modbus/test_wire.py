@@ -114,7 +114,8 @@ def test_neighbours_on_a_line_never_get_each_others_values(link):
     ("code", "error", "words", "requests"),
     [
         (2, RefusedError, "refuses to give 2 registers from address 7.*illegal address", 1),
-        (6, BadReplyError, "busy.*longer pause", 2),
+        (6, BadReplyError, "busy.*longer pause", 49),
+        (8, BadReplyError, "exception 8; look it up", 2),
         (11, NoReplyError, "gateway cannot reach it.*check the unit", 2),
     ],
 )

@@ -17,7 +17,7 @@ CAPTURES = {
     "fimer-pvs": ("103", INVERTER | DC | {"temp_inverter": "TmpCab"}, ()),
     "fronius-igplus": ("101", INVERTER | DC, ()),
     "fronius-symo-float": ("113", INVERTER | DC, ()),
-    "outback-701": ("701", DER, ()),
+    "outback-701": ("701", DER, ("battery:p_ac", "battery:i_ac")),  # model 713 shows a charge
     "sma-sb36-day": ("101", INVERTER | DC | {"temp_inverter": "TmpCab"}, ()),
     "sma-sb36-night": ("101", INVERTER | DC, ("asleep",)),
     "solaredge-day": ("103", INVERTER | DC | {"temp_inverter": "TmpSnk"}, ()),

@@ -59,19 +59,20 @@ def test_any_other_base_is_a_setting():
 @pytest.mark.parametrize("end", [b"", b"\0\0", b"\xff\xff", b"\0\0\0\0"])
 def test_a_chain_that_ends_badly_keeps_the_models_found(end, link, lack):
     device = lacking(bank(chain(common(), INVERTER, end=end), link), lack)
-    assert device.poll().values == RUNNING_VALUES
-    device.asked.clear()
-    assert device.poll().values == RUNNING_VALUES
-    assert len(device.asked) == 2
+    requests = []
+    for _ in range(7):
+        device.asked.clear()
+        assert device.poll().values == RUNNING_VALUES
+        requests.append(len(device.asked))
+    assert requests.count(2) >= 4  # the chain is walked again, but ever more rarely
 
 
-@pytest.mark.parametrize("lack", ["device failure", "silence"])
-def test_a_chain_that_broke_off_is_walked_again_later(lack):
+@pytest.mark.parametrize("lack", ["refusal", "device failure", "silence", "zeros"])
+def test_a_chain_that_broke_off_is_walked_again_at_the_next_poll(lack):
     device = bank(chain(common(), INVERTER, inputs([1600])))
     device.quirk = lambda address, count: LACKS[lack](device) if address == AFTER_INVERTER else None
     assert "p_dc" not in device.poll().values
     device.quirk = lambda address, count: None
-    device.rig.clock.sleep(3600)
     assert device.poll().values["p_dc"] == 1600
 
 
@@ -203,7 +204,7 @@ def test_text_ends_at_its_first_zero_and_loses_control_characters():
 
 
 def test_an_endless_chain_is_cut_off():
-    device = bank(chain(common(), INVERTER, struct.pack(">HH", 64001, 0) * 10_000))
+    device = bank(chain(common(), INVERTER, struct.pack(">4H", 64001, 0, 64002, 0) * 5000))
     assert device.poll().values == RUNNING_VALUES
     assert len(device.asked) < 110
 
