@@ -78,9 +78,8 @@ def main():
                 address = urlsplit(json.loads(server.stdout.readline())["url"])
                 for route in ("/", "/log", "/files", "/readings.csv"):
                     times = [milliseconds(address, route) for _ in range(REQUESTS)]
-                    print(
-                        f"{route}: median {statistics.median(times):.0f} ms, worst {max(times):.0f} ms"
-                    )
+                    median = statistics.median(times)
+                    print(f"{route}: median {median:.0f} ms, worst {max(times):.0f} ms")
                 status = Path(f"/proc/{server.pid}/status").read_text()
                 peak = int(re.search(r"VmHWM:\s*(\d+)", status)[1])
                 print(f"peak memory: {peak / 1000:.0f} MB")

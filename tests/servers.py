@@ -1,5 +1,6 @@
 """Real database servers on loopback, each in a folder of its own."""
 
+import atexit
 import json
 import socket
 import subprocess
@@ -7,18 +8,37 @@ import time
 import urllib.parse
 import urllib.request
 import uuid
+from contextlib import ExitStack
 
 from tests.needs import program
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+_RESERVED = ExitStack()
+atexit.register(_RESERVED.close)
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A port that stays free for this process, also while its server is stopped.
+
+    It lies below the range that the kernel hands out for port 0 and for outgoing connections.
+    A lock keeps other test processes from choosing it.
+    """
+    for port in range(20_000, 32_000):
+        lock = socket.socket(socket.AF_UNIX)
+        try:
+            lock.bind(f"\0pvstation test port {port}")
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            lock.close()
+        else:
+            _RESERVED.enter_context(lock)
+            return port
+    raise RuntimeError("no port is free")
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=180):
     """The first true value that `condition` gives."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

@@ -76,7 +76,7 @@ def replay(
         options = reading.over(plant)
         days = recording.from_files(plant, files, first, last, options, device)
     elif generated:
-        days = recording.generated(plant, first, last)
+        days = recording.generated(plant, first, last, as_logged=example is None)
     elif example:
         raise InputError("an example has no store; name the files to replay, or add --generated")
     else:

@@ -1,9 +1,9 @@
-"""Partly cloudy days that never happened, for the demo and the simulators.
+"""Simulated, partly cloudy days, for the demo and the simulators.
 
 Each step differs from the model under test: Solis clear sky and random cloud in place of a
-decomposition, Perez's circumsolar light for HDKR's, sampled rays for exact geometry, Martin-Ruiz
-glass, SAPM temperature for the layers, Huld power for PVWatts, and sensor noise on top. Trackers,
-dust, listed losses and the row in front are left out.
+decomposition, Perez's circumsolar irradiance in place of HDKR's, ray tracing in place of exact
+geometry, the Martin-Ruiz IAM, SAPM module temperature and Huld's power model. Sensor noise is
+added. Trackers, dust, the horizon, listed losses and the neighbouring rows are left out.
 """
 
 from collections.abc import Mapping
@@ -15,18 +15,19 @@ from pvlib import clearsky, irradiance, pvarray, solarposition, temperature
 from pvlib.atmosphere import get_relative_airmass
 from scipy.ndimage import gaussian_filter1d
 
-from daq.replay.mismatch import share_left_by_mismatch
+from daq.replay.mismatch import mismatch_factor
 from daq.replay.rays import Floats, Scene
 from daq.settings import Settings
 from model.plant import Array, Site
+from model.reflector import tilt_at
 from validation.meters import POWERS, Meter
 
-_WAKES_AT = 0.002
+_START_POWER = 0.002
 """The share of its rating at which an inverter starts to answer."""
 
 
 def generate_day(settings: Settings, day: date) -> dict[str, pd.DataFrame]:
-    """What each device measures in each minute of a local day. The same day is always alike."""
+    """Each device's values in each minute of a local day. The date is the random seed."""
     start, end = (
         pd.Timestamp(each).tz_localize(settings.site.timezone, True, "shift_forward")
         for each in (day, day + timedelta(days=1))
@@ -37,8 +38,8 @@ def generate_day(settings: Settings, day: date) -> dict[str, pd.DataFrame]:
     weather = sky[["temp_air", "relative_humidity", "wind_speed", "wind_direction", "pressure"]]
     weather = weather.assign(ghi=sky["ghi"] * random.normal(1, 0.01, len(times)), rain=0.0)
     tables = {name: weather.copy() for name in settings.weather_devices}
-    for name, array in settings.arrays.items():
-        truth = _array(sky, settings.site, array, day.month, random)
+    for array in settings.arrays.values():
+        truth = _array(sky, settings.site, array, random)
         meters = array.meters(settings.devices)
         if meters.keys() & set(POWERS):
             inverter = _inverter(truth, array, random)
@@ -50,9 +51,9 @@ def generate_day(settings: Settings, day: date) -> dict[str, pd.DataFrame]:
                     sums.combine_first(table).combine_first(held) if len(held) else table
                 )
         for quantity in ("temp_module", "poa_global"):
-            if sensor := settings.sensor(name, quantity):
-                table = tables.setdefault(sensor[0], pd.DataFrame(index=times))
-                table[sensor[1]] = truth[quantity] + random.normal(0, 0.2, len(times))
+            for device, value in meters[quantity].sensors if quantity in meters else ():
+                table = tables.setdefault(device, pd.DataFrame(index=times))
+                table[value] = truth[quantity] + random.normal(0, 0.2, len(times))
     return tables
 
 
@@ -71,8 +72,8 @@ def _as_metered(inverter: pd.DataFrame, meters: Mapping[str, Meter]) -> dict[str
     return tables
 
 
-def _wander(random: np.random.Generator, size: int, minutes: float) -> Floats:
-    """Noise of unit spread that changes over about that many minutes."""
+def _smooth_noise(random: np.random.Generator, size: int, minutes: float) -> Floats:
+    """Noise with a standard deviation of 1, correlated over about that many minutes."""
     smooth: Floats = gaussian_filter1d(random.normal(size=size), minutes, mode="wrap")
     return smooth / float(smooth.std())
 
@@ -82,7 +83,7 @@ def _sky(times: pd.DatetimeIndex, site: Site, random: np.random.Generator) -> pd
     sun = solarposition.ephemeris(times, site.latitude, site.longitude)
     height = np.sin(np.radians(sun["apparent_elevation"].to_numpy())).clip(0)
     clear = clearsky.simplified_solis(sun["apparent_elevation"].to_numpy(), 0.12, 2.0)
-    cover = 0.6 * _wander(random, size, 4) + 0.8 * _wander(random, size, 40)
+    cover = 0.6 * _smooth_noise(random, size, 4) + 0.8 * _smooth_noise(random, size, 40)
     cloud = 0.92 / (1 + np.exp(-6 * (cover - 0.6)))
     dni = np.where(height > 0, clear["dni"], 0) * (1 - cloud)
     dhi = np.where(height > 0, clear["dhi"] + 0.3 * cloud * clear["ghi"], 0)
@@ -94,22 +95,19 @@ def _sky(times: pd.DatetimeIndex, site: Site, random: np.random.Generator) -> pd
             "dni": dni,
             "dhi": dhi,
             "ghi": dni * height + dhi,
-            "temp_air": 16 + 10 * warmth + 0.3 * _wander(random, size, 10),
-            "relative_humidity": 85 - 35 * warmth + _wander(random, size, 20),
-            "wind_speed": (2 + 2 * warmth + 0.8 * _wander(random, size, 3)).clip(0),
-            "wind_direction": (100 + 25 * _wander(random, size, 15)) % 360,
-            "pressure": 101_300 * np.exp(-site.altitude / 8400) + 60 * _wander(random, size, 200),
+            "temp_air": 16 + 10 * warmth + 0.3 * _smooth_noise(random, size, 10),
+            "relative_humidity": 85 - 35 * warmth + _smooth_noise(random, size, 20),
+            "wind_speed": (2 + 2 * warmth + 0.8 * _smooth_noise(random, size, 3)).clip(0),
+            "wind_direction": (100 + 25 * _smooth_noise(random, size, 15)) % 360,
+            "pressure": 101_300 * np.exp(-site.altitude / 8400)
+            + 60 * _smooth_noise(random, size, 200),
         },
         index=times,
     )
 
 
-def _array(
-    sky: pd.DataFrame, site: Site, array: Array, month: int, random: np.random.Generator
-) -> pd.DataFrame:
-    tilt = array.mirror.tilt if array.mirror else 0.0
-    scene = Scene(array, tilt[month - 1] if isinstance(tilt, tuple) else tilt, random)
-    day = sky[sky["ghi"] > 0]
+def _on_cells(day: pd.DataFrame, site: Site, array: Array, scene: Scene) -> pd.DataFrame:
+    """The cells' mean irradiance in W/m², and the mismatch factor, while the sun is up."""
     dni, dhi, ghi, zenith = (day[name].to_numpy() for name in ("dni", "dhi", "ghi", "zenith"))
     extra, airmass = irradiance.get_extra_radiation(day.index), get_relative_airmass(zenith)
     level = irradiance.perez(0, 0, dhi, dni, extra, zenith, 0, airmass, return_components=True)
@@ -121,24 +119,43 @@ def _array(
         + np.multiply.outer(dhi - near_sun, from_sky)
         + np.multiply.outer(ghi * site.albedo, from_ground)
     )
-    lit = pd.DataFrame(
-        {"light": cells.mean(axis=(1, 2)), "share": share_left_by_mismatch(cells, array.module)},
+    return pd.DataFrame(
+        {"effective": cells.mean(axis=(1, 2)), "mismatch": mismatch_factor(cells, array.module)},
         day.index,
-    ).reindex(sky.index, fill_value=0.0)
+    )
+
+
+def _array(
+    sky: pd.DataFrame, site: Site, array: Array, random: np.random.Generator
+) -> pd.DataFrame:
+    day = sky[sky["ghi"] > 0]
+    tilts = tilt_at(array.mirror, pd.DatetimeIndex(day.index), site.timezone)
+    lit = pd.DataFrame(0.0, sky.index, ["effective", "mismatch"])
+    for tilt in np.unique(tilts):
+        built = array.model_copy(update={"mirror": None}) if np.isnan(tilt) else array
+        rows = day[np.isclose(tilts, tilt, equal_nan=True)]
+        lit.loc[rows.index] = _on_cells(
+            rows, site, built, Scene(built, np.nan_to_num(tilt), random)
+        )
     steady = temperature.sapm_module(
-        lit["light"], sky["temp_air"], sky["wind_speed"], -3.56, -0.075
+        lit["effective"], sky["temp_air"], sky["wind_speed"], -3.56, -0.075
     )
     back = temperature.prilliman(steady, sky["wind_speed"])
-    cell = back + 3 * lit["light"] / 1000
-    even = pvarray.huld(lit["light"].clip(lower=1), cell, array.rating, cell_type="cSi")
-    p_dc = even.clip(lower=0) * lit["share"]
+    cell = back + 3 * lit["effective"] / 1000
+    uniform = pvarray.huld(lit["effective"].clip(lower=1), cell, array.rating, cell_type="cSi")
+    p_dc = uniform.clip(lower=0) * lit["mismatch"]
     return pd.DataFrame(
-        {"poa_global": lit["light"] * 1.03, "temp_module": back, "temp_cell": cell, "p_dc": p_dc}
+        {
+            "poa_global": lit["effective"] * 1.03,
+            "temp_module": back,
+            "temp_cell": cell,
+            "p_dc": p_dc,
+        }
     )
 
 
 def _inverter(truth: pd.DataFrame, array: Array, random: np.random.Generator) -> pd.DataFrame:
-    truth = truth[truth["p_dc"] > _WAKES_AT * array.rating]
+    truth = truth[truth["p_dc"] > _START_POWER * array.rating]
     size, efficiency = len(truth), array.inverter.efficiency
     idle = 0.004 * array.rating
     p_ac = (truth["p_dc"] * (efficiency + 0.005) - idle) * random.normal(1, 0.004, size)

@@ -1,6 +1,7 @@
-"""Light on each cell by following sampled rays. It shares no code with the model under test.
+"""Irradiance on each cell, by ray tracing. It shares no code with the model under test.
 
-Axes: x along the row, y level towards where it faces, z up, from the middle of its lower edge.
+The origin is the middle of the row's lower edge. The x axis runs along the row, y is horizontal in
+the direction that the row faces, and z points up.
 """
 
 import numpy as np
@@ -28,21 +29,29 @@ class Scene:
         self._points = self._sample_points()
 
     def beam(self, zenith: Floats, azimuth: Floats) -> Floats:
-        """Light through the glass for a unit of DNI, as [time, substring, cell]."""
-        height, side = np.radians(zenith), np.radians(azimuth - self._array.surface_azimuth)
+        """Irradiance after the glass for 1 W/m² of DNI, as [time, substring, cell]."""
+        polar, relative_azimuth = (
+            np.radians(zenith),
+            np.radians(azimuth - self._array.surface_azimuth),
+        )
         sun = np.stack(
-            [np.sin(height) * np.sin(side), np.sin(height) * np.cos(side), np.cos(height)], axis=-1
+            [
+                np.sin(polar) * np.sin(relative_azimuth),
+                np.sin(polar) * np.cos(relative_azimuth),
+                np.cos(polar),
+            ],
+            axis=-1,
         )[:, None, None, None, :]
         facing = sun @ self._mirror_normal
         image = sun - 2 * facing[..., None] * self._mirror_normal
-        direct = self._through_glass(sun) * ~self._meets_mirror(sun)
-        mirrored = self._through_glass(image) * self._meets_mirror(image) * (facing > 0)
+        direct = self._transmitted(sun) * ~self._meets_mirror(sun)
+        mirrored = self._transmitted(image) * self._meets_mirror(image) * (facing > 0)
         light: Floats = (direct + self._reflectance * mirrored).mean(axis=-1)
         return light
 
     def diffuse(self) -> tuple[Floats, Floats]:
-        """Light through the glass for a unit of even sky and of ground, as [substring, cell]."""
-        steps = np.arange(_DIFFUSE_RAYS) + 0.5  # beams from a spiral over each half sphere
+        """The same for 1 W/m² from an isotropic sky and from the ground, as [substring, cell]."""
+        steps = np.arange(_DIFFUSE_RAYS) + 0.5  # directions on a spiral over each hemisphere
         zenith = np.degrees(np.arccos(steps / _DIFFUSE_RAYS))
         azimuth = steps * 180 * (3 - np.sqrt(5))
         sky, ground = (2 * self.beam(each, azimuth).mean(axis=0) for each in (zenith, 180 - zenith))
@@ -52,7 +61,8 @@ class Scene:
     def _reflectance(self) -> float:
         return self._array.mirror.reflectance if self._array.mirror else 0.0
 
-    def _through_glass(self, rays: Floats) -> Floats:
+    def _transmitted(self, rays: Floats) -> Floats:
+        """The cosine of the angle of incidence, times the IAM of Martin and Ruiz (2001)."""
         cosine = np.clip(rays @ self._normal, 0, 1)
         passed: Floats = cosine * iam.martin_ruiz(np.degrees(np.arccos(cosine)))
         return passed

@@ -18,6 +18,7 @@ from daq.store import event_log, open_store, readings
 from daq.store.tables import device_table
 from daq.times import iso, parse_time
 from drivers.contract import Source
+from validation.events import with_moves
 
 MOST_DAYS = 62
 DEMO_DAY = "2019-02-01"
@@ -41,14 +42,26 @@ class Recording:
         return slots
 
 
-def generated(settings: Settings, start: int | None, end: int | None) -> Recording:
-    """A day from `start`, or up to `end`, unless both are given."""
+def generated(
+    settings: Settings, start: int | None, end: int | None, *, as_logged: bool = False
+) -> Recording:
+    """A day from `start`, or up to `end`, unless both are given.
+
+    With `as_logged`, the mirrors move as the event log of the plant's store says.
+    """
     if start is None:
         start = end - _DAY if end else parse_time(DEMO_DAY, settings.site.timezone, "--from")
     end = end or start + _DAY
     _check_length(start, end)
     notes = ["SIMULATED: these readings are generated, not measured."]
-    return Recording(generated_sources(settings), start, end, "simulated", notes)
+    events: Sequence[tuple[int, str]] = ()
+    if as_logged and settings.store_path.exists():
+        with open_store(settings) as store:
+            events, log = event_log.rows(store), event_log.events(store)
+        zone = settings.site.timezone
+        moved = {name: with_moves(name, each, log, zone) for name, each in settings.arrays.items()}
+        settings = settings.model_copy(update={"arrays": moved})
+    return Recording(generated_sources(settings), start, end, "simulated", notes, events)
 
 
 def from_files(

@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 import tomli_w
 
+from daq.replay import recording
 from daq.replay.generated import generate_day
-from daq.replay.mismatch import share_left_by_mismatch
+from daq.replay.mismatch import mismatch_factor
 from daq.replay.sources import table_source
 from daq.settings import example_path, example_settings, load_settings
 from drivers.simulation import FAULTS
@@ -164,7 +165,7 @@ def test_the_generators_mismatch_is_near_pvmismatchs():
     light = np.full((2, 3, 24), 1000.0)
     light[1, :, :12] = 1300
     module = example_settings("pilot").arrays["pilot-mirror"].module
-    assert share_left_by_mismatch(light, module) * [1, 1.15] == pytest.approx([1, 1.055], abs=0.015)
+    assert mismatch_factor(light, module) * [1, 1.15] == pytest.approx([1, 1.055], abs=0.015)
 
 
 @pytest.mark.parametrize(("month", "lit_minutes"), [(6, 1440), (12, 0)])
@@ -182,3 +183,20 @@ def test_a_file_is_replayed_with_the_readers_options(pvstation, tmp_path):
     assert pvstation("replay", "day.csv", *options.split()).status == 0
     records = stored(load_settings(tmp_path / "replay" / "station.toml"), "string")
     assert [(r.time - NOON, r.values["p_ac"]) for r in records] == [(-7200, 1500), (-7140, 1600)]
+
+
+def test_generated_days_follow_the_log_and_the_meters(pvstation, tmp_path):
+    array = {"surface_tilt": 35, "surface_azimuth": 180, "module": {"power": 300}}
+    mirror = {"reflectance": 0.9, "length": 2, "tilt": 40}
+    arrays = {
+        "plain": array | {"device": "string.p_dc_1"},
+        "mirror": array | {"device": "string.p_dc_2", "mirror": mirror},
+    }
+    settings = write_plant(tmp_path, arrays=arrays)
+    assert pvstation("event", "off", "mirror", "--at", "2024-06-01T12:00").status == 0
+    days = recording.generated(settings, NOON - 600, NOON + 600, as_logged=True)
+    before, after = (days.sources["string"](NOON + seconds) for seconds in (-60, 0))
+    assert before["p_dc_2"] > 1.05 * before["p_dc_1"]
+    assert after["p_dc_2"] == pytest.approx(after["p_dc_1"], rel=0.005)
+    assert after["p_dc"] == pytest.approx(after["p_dc_1"] + after["p_dc_2"])
+    assert len(days.events) == 1

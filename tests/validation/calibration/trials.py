@@ -19,7 +19,7 @@ import pandas as pd
 from pvlib import clearsky, irradiance, pvarray, solarposition, temperature
 from scipy.signal import lfilter
 
-from daq.replay.mismatch import share_left_by_mismatch
+from daq.replay.mismatch import mismatch_factor
 from daq.replay.rays import Scene
 
 # Clear, mostly clear, broken and overcast days: how often, and the mean of the cloud field.
@@ -120,7 +120,7 @@ def _array(sky, site, array, physics, seed):
         cells = _on_cells(sky[rows], site, built, tilt, physics, seed)
         light[rows] = cells.mean(axis=(1, 2))
         if physics == "cells" and built.mirror:
-            share[rows] = share_left_by_mismatch(cells, array.module)
+            share[rows] = mismatch_factor(cells, array.module)
     steady = temperature.sapm_module(light, sky["temp_air"], sky["wind_speed"], -3.56, -0.075)
     steady = steady.to_numpy() - 1.5  # the cold sky
     back = steady[0] + lfilter([1 / 7], [1, 1 / 7 - 1], steady - steady[0])
