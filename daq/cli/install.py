@@ -15,11 +15,11 @@ def install(
         bool, typer.Option("--dry-run", help="List the steps, and change nothing.")
     ] = False,
     undo: Annotated[
-        bool, typer.Option("--undo", help="Stop and remove it all but the settings and readings.")
+        bool, typer.Option("--undo", help="Remove everything except the settings and readings.")
     ] = False,
     json: Json = False,
 ) -> None:
-    """Set up the two services, the udev rule and Grafana for this plant."""
+    """Set up the services, the udev rule and Grafana for this plant."""
     from daq.install.machine import chosen_machine
     from daq.install.plans import installation, removal
 

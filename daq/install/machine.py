@@ -15,20 +15,20 @@ STATE = "/var/lib/pvstation"
 class Machine:
     root: Path
     live: bool
-    """The system under `root` is the running one. Otherwise files are only laid out for it."""
+    """Whether the system under `root` is the running one. If not, files are only written."""
     operator: str | None = None
     """The person who is given access to the store."""
 
     def file(self, path: str | Path) -> Path:
-        """Where one of its paths is to be found from here."""
+        """One of the machine's paths, as this process reaches it."""
         return self.root / Path(path).relative_to("/")
 
     def seen(self, path: str) -> Path:
-        """One of its paths as its services will name it."""
+        """One of the machine's paths, as its services will name it."""
         return self.file(path) if self.live else Path(path)
 
     def check_ready(self) -> None:
-        """Refuse before the first step what would fail halfway."""
+        """Fail before the first step if the installation could not be finished."""
         if not self.live:
             return
         if not self.file("/run/systemd/system").is_dir():

@@ -18,9 +18,9 @@ def installation(settings: Settings, machine: Machine) -> Plan:
         )
     plan, store = Plan(), store_file.destination(settings, machine)
     services.add_user(plan, machine)
-    store_file.bring(plan, settings, machine, store)
-    token = settings_file.bring(plan, settings, machine, store)
-    services.add_units(plan, machine, store, token, files_elsewhere(settings))
+    store_file.add(plan, settings, machine, store)
+    secrets = settings_file.add(plan, settings, machine, store)
+    services.add_units(plan, machine, settings, store, secrets, files_elsewhere(settings))
     services.add_rule(plan, machine, settings)
     grafana.add(plan, machine, settings)
     if not machine.live:
@@ -31,15 +31,19 @@ def installation(settings: Settings, machine: Machine) -> Plan:
     plan.run("chown", "-R", f"{USER}:{USER}", store.parent)
     plan.run("chmod", "-R", "g+rw", store.parent)
     plan.run("chown", "-R", f"root:{USER}", machine.file(SETTINGS).parent)
-    if token and machine.operator:
-        plan.run("chown", machine.operator, token)  # for `check`; the services get a credential
-    store_file.retire(plan, settings, store)
-    settings_file.retire(plan, settings, machine)
+    if secrets and machine.operator:  # for commands run by hand; the services get credentials
+        plan.run("chown", machine.operator, *secrets.values())
+    store_file.rename_original(plan, settings, store)
+    settings_file.replace_original(plan, settings, machine)
     services.start(plan, settings)
     grafana.restart(plan, machine)
     plan.notes.append(
         f"The settings are {machine.file(SETTINGS)}. After a change, run `sudo pvstation install`."
     )
+    if settings.web:
+        plan.notes.append(
+            f"The station's page listens on {settings.web.host}, port {settings.web.port}."
+        )
     if machine.operator:
         plan.notes.append(
             f"{machine.operator} needs no sudo for `pvstation status` from the next login on."

@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 @dataclass
 class Plan:
-    """Gathers steps, leaving out those that would change nothing. Planning only reads."""
+    """Collects steps, and leaves out those that would change nothing. Planning only reads."""
 
     steps: list[Step] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -60,7 +60,7 @@ class Plan:
         self.steps.append(Step("rename", f"{source} to {target}", lambda: source.rename(target)))
 
     def link(self, path: Path, target: Path) -> None:
-        """Replace a file with a link in one stroke."""
+        """Replace a file with a link atomically."""
 
         def apply() -> None:
             partial = path.with_name(f".{path.name}.partial")
@@ -134,6 +134,6 @@ def _run(words: Sequence[str], remedy: str) -> None:
             return
         said = " ".join(done.stderr.split()).rstrip(".") or f"exit status {done.returncode}"
     raise StationError(
-        f"`{shlex.join(words)}` failed: {said}. {remedy or 'Put that right'},"
+        f"`{shlex.join(words)}` failed: {said}. {remedy or 'Correct that'},"
         " then run the same command again."
     )

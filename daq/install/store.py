@@ -1,4 +1,4 @@
-"""Brings the store to where the services can write, and leaves no reading behind unmentioned."""
+"""Copies the store to where the services can write, and names any store that is left behind."""
 
 import fcntl
 import shlex
@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from daq.acquire.lock import is_logging
+from daq.acquire.spool import reserve_state
 from daq.errors import InputError, StationError
 from daq.install import services
 from daq.install.machine import SETTINGS, STATE, Machine
@@ -24,7 +25,7 @@ def destination(settings: Settings, machine: Machine) -> Path:
     return store
 
 
-def bring(plan: Plan, settings: Settings, machine: Machine, store: Path) -> None:
+def add(plan: Plan, settings: Settings, machine: Machine, store: Path) -> None:
     source, state = settings.store_path.resolve(), machine.file(STATE)
     target = store if machine.live else machine.file(store)
     if machine.live and store.parent != state:
@@ -43,7 +44,7 @@ def bring(plan: Plan, settings: Settings, machine: Machine, store: Path) -> None
                 )
 
 
-def retire(plan: Plan, settings: Settings, store: Path) -> None:
+def rename_original(plan: Plan, settings: Settings, store: Path) -> None:
     """Rename the original of a copied store, so that nothing goes on writing to it."""
     source = settings.store_path.resolve()
     if source == store or not (parts := _parts(source)):
@@ -51,9 +52,9 @@ def retire(plan: Plan, settings: Settings, store: Path) -> None:
     kept = spare_name(source)
     for part in reversed(parts):
         plan.rename(part, _beside(kept, source, part))
-    for scratch in ("-shm", "-lock"):
+    for scratch in ("-shm", "-lock", *["-reserve"] * (reserve_state(source) == "empty")):
         plan.remove(Path(f"{source}{scratch}"))
-    plan.notes.append(f"The readings so far go on in {store}. {kept} is a spare copy.")
+    plan.notes.append(f"The readings so far are now in {store}. {kept} is a spare copy.")
 
 
 def _copy(plan: Plan, machine: Machine, source: Path, target: Path) -> None:
@@ -83,13 +84,15 @@ def _copy(plan: Plan, machine: Machine, source: Path, target: Path) -> None:
 
 def _parts(store: Path) -> list[Path]:
     """Every file that holds readings. The store comes last, so a copy that has it is whole."""
-    others = ("-wal", "-spool", "-damaged-") if store.exists() else ("-spool", "-damaged-")
+    others = ["-spool", "-damaged-"] + ["-wal"] * store.exists()
+    others += ["-reserve"] * (reserve_state(store) in ("in use", "full"))
     prefixes = tuple(store.name + suffix for suffix in others)
     files = sorted(store.parent.iterdir()) if store.parent.is_dir() else []
     return [path for path in files if path.name.startswith(prefixes)] + [store] * store.exists()
 
 
 def _beside(new: Path, old: Path, part: Path) -> Path:
+    """The name that a companion file of the store `old` gets when that store becomes `new`."""
     return new.with_name(new.name + part.name.removeprefix(old.name))
 
 
@@ -104,7 +107,7 @@ def _is_open(store: Path) -> bool:
 
 
 def _check_own_folder(settings: Settings, machine: Machine, store: Path) -> None:
-    """The folder is about to change owner, which nothing else in it would expect."""
+    """Refuse a folder that holds other files, since it is about to change owner."""
     if not store.parent.is_dir() or services.already_use(machine, store.parent):
         return
     for path in sorted(store.parent.iterdir()):

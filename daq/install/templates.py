@@ -1,4 +1,4 @@
-"""Fills in the files of `deploy/`, with one filter for each way that users' text is quoted."""
+"""Fills in the files of `deploy/`, with a filter that quotes users' text for each file format."""
 
 import json
 import re

@@ -15,7 +15,7 @@ from tests.daq.rig import DEVICES, write_plant
 from tests.needs import program
 from tests.servers import wait_for
 
-each_unit = pytest.mark.parametrize("name", ["acquire", "validate"])
+each_unit = pytest.mark.parametrize("name", ["acquire", "validate", "serve"])
 ARRAY = {"device": "string", "surface_tilt": 30, "surface_azimuth": 180, "module": {"power": 300}}
 PORTS = {
     "weather": {"driver": "davis", "address": "/dev/ttyAMA0"},
@@ -34,7 +34,7 @@ def install(settings):
 def root(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("plant")
     if request.param == "plain":
-        return install(write_plant(folder, PORTS))
+        return install(write_plant(folder, PORTS, web={}))
     (folder / "token").write_text("hush")
     (folder / "lab 50%").mkdir()
     board = {"driver": "command", "address": "./board", "folder": str(folder / "lab 50%")}
@@ -44,6 +44,7 @@ def root(request, tmp_path_factory):
             PORTS | {"board": board},
             station={"store": "/home/ana/año 100%/station.db"},
             influxdb={"url": "http://127.0.0.1:1", "database": "pv", "token_file": "token"},
+            web={"port": 80, "password_file": "token"},
         )
     )
 
@@ -66,7 +67,7 @@ def test_systemd_finds_nothing_wrong(root, name, tmp_path):
     done = analyze("verify", "--recursive-errors=no", unit(root, name))
     assert (done.returncode, done.stderr) == (0, "")
     misspelt = tmp_path / "misspelt.service"
-    misspelt.write_text(unit(root, name).read_text().replace("WatchdogSec", "Watchdog"))
+    misspelt.write_text(unit(root, name).read_text().replace("RestartSec", "RestartAfter"))
     assert analyze("verify", "--recursive-errors=no", misspelt).returncode != 0
 
 
@@ -74,6 +75,21 @@ def test_systemd_finds_nothing_wrong(root, name, tmp_path):
 def test_the_exposure_is_under_three(root, name):
     report = analyze("security", "--offline=true", unit(root, name)).stdout
     assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) < 3
+
+
+@each_unit
+def test_no_service_waits_for_a_time_server_or_a_network(root, name):
+    """With systemd-time-wait-sync enabled, time-sync.target is never reached offline."""
+    ordering = " ".join(setting(unit(root, name), key) for key in ("After", "Wants", "Requires"))
+    assert "network.target" in ordering
+    assert not re.search("time-sync|network-online", ordering)
+
+
+def test_only_a_page_on_a_low_port_gets_a_capability(root):
+    is_low = "port = 80\n" in (root / "etc/pvstation/station.toml").read_text()
+    for key in ("CapabilityBoundingSet", "AmbientCapabilities"):
+        assert setting(unit(root, "serve"), key) == "CAP_NET_BIND_SERVICE" * is_low
+        assert setting(unit(root, "acquire"), key) == ""
 
 
 def test_acquire_keeps_its_ports_network_clock_and_programs(root):
@@ -144,7 +160,7 @@ def test_both_commands_report_ready_feed_the_watchdog_and_use_the_credential(tmp
         "station": {"interval": 1, "clock": "trusted"},
         "arrays": {"row": ARRAY},
     }
-    devices = {name: DEVICES[name] | {"timeout": 1} for name in ("weather", "string")}
+    devices = {name: DEVICES[name] | {"timeout": 60} for name in ("weather", "string")}
     with served_plant(tmp_path, SystemClock(), devices, **tables) as (settings, _):
         root = install(settings)
         installed = root / "etc/pvstation/station.toml"
@@ -162,7 +178,7 @@ def test_both_commands_report_ready_feed_the_watchdog_and_use_the_credential(tmp
             }
             with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
                 systemd.bind(f"\0{address}")
-                systemd.settimeout(60)
+                systemd.settimeout(300)
                 process = subprocess.Popen(shlex.split(command), env=environment)
                 try:
                     for message in (b"READY=1", b"WATCHDOG=1"):

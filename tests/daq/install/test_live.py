@@ -89,12 +89,12 @@ def test_readings_in_the_log_the_spool_and_damaged_stores_move_too(machine, home
         before = stored(settings)
     (home / "station.db").write_bytes(store)
     (home / "station.db-wal").write_bytes(log)
-    for name in ("station.db-spool", "station.db-damaged-17"):
+    for name in ("station.db-spool", "station.db-reserve", "station.db-damaged-17"):
         (home / name).write_text(name)
     install(machine, home)
     state = machine.file("/var/lib/pvstation")
     assert stored(services_settings(machine)) == before != []
-    for name in ("station.db-spool", "station.db-damaged-17"):
+    for name in ("station.db-spool", "station.db-reserve", "station.db-damaged-17"):
         assert (state / name).read_text() == name
 
 
@@ -200,6 +200,42 @@ def test_with_no_array_only_the_logger_is_started(machine, home, tools):
     install(machine, home)
     about_it = [line for line in (tools / "log").read_text().splitlines() if "-validate" in line]
     assert about_it == ["systemctl disable --now pvstation-validate.service"]
+
+
+def test_a_station_that_only_logs_by_choice_is_told_so(machine, home, tools):
+    row = {"surface_tilt": 30, "surface_azimuth": 180, "module": {"power": 300}}
+    write_plant(home, station={"live_validation": False}, arrays={"row": row})
+    assert any("live_validation is false" in note for note in install(machine, home).notes)
+    assert "restart pvstation-validate" not in (tools / "log").read_text()
+
+
+def test_the_page_is_a_third_service_with_its_own_secret_while_web_is_set(machine, home, tools):
+    (home / "token").write_text("for influxdb")
+    (home / "password").write_text("for the page")
+    server = {"url": "http://127.0.0.1:1", "database": "pv", "token_file": "token"}
+    write_plant(home, influxdb=server, web={"password_file": "password"})
+    install(machine, home)
+    (home / "password").unlink()
+    assert services_settings(machine).web_password() == "for the page"
+    secret = machine.file("/etc/pvstation/web-password")
+    assert secret.stat().st_mode & 0o777 == 0o600
+    units = {unit.stem: unit.read_text() for unit in machine.root.rglob("*.service")}
+    assert f"LoadCredential=web-password:{secret}\n" in units["pvstation-serve"]
+    assert [name for name, text in units.items() if "web-password" in text] == ["pvstation-serve"]
+    assert "influxdb-token" not in units["pvstation-serve"]
+    assert "restart pvstation-serve.service" in (tools / "log").read_text()
+
+    write_plant(home)
+    install(machine, home)
+    assert "disable --now pvstation-serve.service" in (tools / "log").read_text()
+    assert not [*machine.root.rglob("pvstation-serve.service")]
+
+
+def test_a_page_without_a_fixed_port_or_its_password_is_refused(machine, home):
+    for web, message in (({"port": 0}, "web.port"), ({"password_file": "no"}, "web.password_file")):
+        write_plant(home, web=web)
+        with pytest.raises(InputError, match=message):
+            install(machine, home)
 
 
 def test_a_service_that_does_not_start_is_reported(machine, home, tools):
