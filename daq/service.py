@@ -1,4 +1,4 @@
-"""What both services owe to systemd: readiness, a watchdog, and a clean stop."""
+"""How the services work with systemd: readiness, the watchdog, and a clean stop."""
 
 import os
 import signal
@@ -19,7 +19,7 @@ class Notifier:
         self._send("READY=1")
 
     def watchdog(self) -> None:
-        """Call it only while the work advances."""
+        """Tell systemd that the service is alive. Call it only while the work makes progress."""
         self._send("WATCHDOG=1")
 
     def status(self, text: str) -> None:
@@ -35,7 +35,7 @@ class Notifier:
 
 @contextmanager
 def stop_on_signals() -> Iterator[threading.Event]:
-    """An event that SIGTERM and Ctrl-C set, so that work in hand is finished first."""
+    """An event that SIGTERM and Ctrl-C set, so that the current work is finished first."""
     stop = threading.Event()
 
     def handle(*_: object) -> None:

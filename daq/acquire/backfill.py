@@ -1,4 +1,4 @@
-"""Decides when to ask a device's logger for what the live polls missed."""
+"""Decides when to download a device's archive, to fill the gaps between live readings."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,19 +7,27 @@ from daq.store import Record
 from drivers.contract import DeviceError, Logger
 
 ROUTINE = 3600
-"""Seconds between downloads when nothing is missing: it keeps the bookmark fresh."""
+"""Seconds between downloads when nothing is missing. They keep the bookmark up to date."""
 
 
 @dataclass
 class Backfill:
+    """Times are Unix seconds. A `slot` is the scheduled time of a poll."""
+
     covered: float | None = None
-    """The logger has been read up to here."""
+    """The archive has been read up to this time."""
     missing_until: int = 0
+    """The end of the latest gap."""
     last_live: int = 0
+    """The time of the latest live reading."""
     bookmark: str | None = None
+    """The driver's note of where the next download starts."""
     asked: int = 0
+    """The time of the latest download."""
     wait: int = 0
+    """Seconds from `asked` to the next download."""
     clock_offset: float | None = None
+    """The device's clock minus the station's, in seconds."""
     warnings: list[str] = field(default_factory=list)
 
     def saw_live(self, slot: int, interval: int) -> None:
@@ -36,14 +44,14 @@ class Backfill:
     def fetch(
         self, name: str, logger: Logger, slot: int, interval: int, budget: float
     ) -> list[Record]:
-        """One instalment, as means stamped on the nearest slot."""
+        """Download for about `budget` seconds. Each mean is stamped on the nearest time step."""
         covered = self.covered or slot
-        self.asked, patience = slot, min(max(2 * self.wait, 60), ROUTINE)
+        self.asked, retry_after = slot, min(max(2 * self.wait, 60), ROUTINE)
         try:
             history = logger.history(covered, self.bookmark, budget)
         except DeviceError as error:
-            self.wait = patience
-            self.warnings = [f"its logger cannot be read: {error}"]
+            self.wait = retry_after
+            self.warnings = [f"its archive cannot be read: {error}"]
             return []
         records = []
         for reading in history.readings:
@@ -62,5 +70,5 @@ class Backfill:
         if not history.complete:
             self.wait = 0
         else:  # the record that spans the end of a gap may not be written yet
-            self.wait = patience if covered < self.missing_until else ROUTINE
+            self.wait = retry_after if covered < self.missing_until else ROUTINE
         return records

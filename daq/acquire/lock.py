@@ -1,4 +1,4 @@
-"""One logger to a store: two would fight over the ports and the spool."""
+"""Allows one `acquire` for each store. Two would compete for the ports and the spool."""
 
 import fcntl
 import os
@@ -32,6 +32,7 @@ def sole_logger(store_path: Path) -> Iterator[None]:
 
 
 def is_logging(store_path: Path) -> bool:
+    """Whether an `acquire` is running on this store."""
     try:
         with open(f"{store_path}-lock", "rb") as file:
             return not _take(file.fileno(), fcntl.LOCK_SH)

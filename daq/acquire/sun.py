@@ -1,4 +1,4 @@
-"""The sun's height, good enough to tell night from day without loading pvlib."""
+"""Solar elevation, accurate enough to tell night from day without loading pvlib."""
 
 from math import asin, atan2, cos, degrees, radians, sin
 
@@ -6,7 +6,11 @@ from model.plant import Site
 
 
 def sun_elevation(site: Site, time: float) -> float:
-    """Degrees above the horizon, within 0.1, by the Astronomical Almanac's short formulae."""
+    """Solar elevation in degrees, within 0.1, at a time in Unix seconds.
+
+    These are the low-precision formulae of the Astronomical Almanac, without refraction. See
+    Michalsky (1988), Solar Energy 40(3), 227-235.
+    """
     days = (time - 946_728_000) / 86400  # since J2000.0
     anomaly = radians(357.528 + 0.9856003 * days)
     longitude = radians(280.460 + 0.9856474 * days + 1.915 * sin(anomaly) + 0.02 * sin(2 * anomaly))
@@ -15,5 +19,5 @@ def sun_elevation(site: Site, time: float) -> float:
     ascension = atan2(cos(obliquity) * sin(longitude), cos(longitude))
     hour_angle = radians(280.46061837 + 360.98564736629 * days + site.longitude) - ascension
     latitude = radians(site.latitude)
-    height = sin(latitude) * sin(declination) + cos(latitude) * cos(declination) * cos(hour_angle)
-    return degrees(asin(max(-1.0, min(1.0, height))))
+    sine = sin(latitude) * sin(declination) + cos(latitude) * cos(declination) * cos(hour_angle)
+    return degrees(asin(max(-1.0, min(1.0, sine))))

@@ -2,7 +2,7 @@ from daq.cli.common import Config, TraceFile, settings_from
 
 
 def acquire(config: Config = None, trace: TraceFile = None) -> None:
-    """Poll every device on the minute until stopped."""
+    """Poll every device once each interval, and store the readings, until stopped."""
     from collections.abc import Mapping
 
     from daq import clock

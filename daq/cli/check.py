@@ -4,7 +4,7 @@ from daq.cli.common import Config, Json, TraceFile, print_json, print_table, set
 
 
 def check(config: Config = None, trace: TraceFile = None, json: Json = False) -> None:
-    """Read each device once and try InfluxDB, naming the likely cause of each failure."""
+    """Try each device, the clock, the store and InfluxDB, and explain each failure."""
     from daq.acquire.checks import check_station
     from daq.acquire.trace import tracing
 

@@ -1,4 +1,4 @@
-"""Opening the store, transactions, and the small tables that everything else leans on."""
+"""Opening the store, transactions, and the two small tables `state` and `labels`."""
 
 import json
 import secrets
@@ -14,7 +14,7 @@ from daq.store import schema
 
 
 class StoreError(StationError):
-    """The store cannot be used just now: locked, full or out of reach."""
+    """The store cannot be used just now: it is locked, full or not accessible."""
 
 
 class StoreCorruptError(StoreError):
@@ -22,19 +22,19 @@ class StoreCorruptError(StoreError):
 
 
 class Store:
-    """One connection, for one thread at a time. Readers never hold up the writer."""
+    """One connection, for one thread at a time. Readers never block the writer."""
 
-    def __init__(self, path: Path, *, patience: float = 30.0) -> None:
-        """`patience` is the seconds to wait for another writer."""
+    def __init__(self, path: Path, *, busy_timeout: float = 30.0) -> None:
+        """`busy_timeout` is the seconds to wait for another writer."""
         self.path = path
         self._label_ids: dict[str, int] = {}
         self._labels: dict[int, Any] = {}
         if not path.exists():
-            with suppress(OSError):  # SQLite's own mode would shut out the service's group
+            with suppress(OSError):  # SQLite's own mode would deny the group write access
                 path.touch(0o666)
-        with self._explained():
+        with self._with_plain_errors():
             self._db = sqlite3.connect(
-                path, timeout=patience, isolation_level=None, check_same_thread=False
+                path, timeout=busy_timeout, isolation_level=None, check_same_thread=False
             )
         try:
             self._inode = path.stat().st_ino
@@ -67,7 +67,7 @@ class Store:
             return True
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
-        with self._explained():
+        with self._with_plain_errors():
             return self._db.execute(sql, parameters).fetchall()
 
     @contextmanager
@@ -76,7 +76,7 @@ class Store:
         if self._db.in_transaction:
             yield self._db
             return
-        with self._explained():
+        with self._with_plain_errors():
             self._db.execute("BEGIN IMMEDIATE")
             try:
                 yield self._db
@@ -88,7 +88,12 @@ class Store:
                 self._db.rollback()
                 raise
 
+    def skip_disk_sync(self) -> None:
+        """Make commits faster, where a power cut may cost them, as in a replay."""
+        self.query("PRAGMA synchronous = OFF")
+
     def get(self, key: str, default: Any = None) -> Any:
+        """A value from the table `state`."""
         rows = self.query("SELECT value FROM state WHERE key = ?", [key])
         return json.loads(rows[0][0]) if rows else default
 
@@ -97,6 +102,7 @@ class Store:
             db.execute("REPLACE INTO state VALUES (?, ?)", [key, json.dumps(value)])
 
     def find_label(self, body: object) -> int | None:
+        """As `label_id`, but None if the label is new."""
         text = json.dumps(body, sort_keys=True)
         if text not in self._label_ids:
             rows = self.query("SELECT id FROM labels WHERE body = ?", [text])
@@ -106,7 +112,10 @@ class Store:
         return self._label_ids[text]
 
     def label_id(self, body: object) -> int:
-        """The number that stands for a device's name, a series or a layout; made if new."""
+        """The number that stands for a device's name, a series or a layout. A new one is added.
+
+        A layout is the names of a row's values, with its source and marks.
+        """
         while (found := self.find_label(body)) is None:
             with self.transaction() as db:
                 text = json.dumps(body, sort_keys=True)
@@ -117,7 +126,7 @@ class Store:
         if label_id not in self._labels:
             rows = self.query("SELECT body FROM labels WHERE id = ?", [label_id])
             if not rows:
-                raise StoreCorruptError(f"{self.path} is damaged: a row has lost its names")
+                raise StoreCorruptError(f"{self.path} is damaged: a row refers to a missing label")
             self._labels[label_id] = json.loads(rows[0][0])
         return self._labels[label_id]
 
@@ -144,7 +153,7 @@ class Store:
         if self._version() > len(schema.STEPS):
             raise InputError(f"{self.path} was written by a newer pvstation; upgrade this one")
         self.query("PRAGMA journal_mode = WAL")
-        self.query("PRAGMA synchronous = FULL")  # a commit must outlive a power cut
+        self.query("PRAGMA synchronous = FULL")  # a commit must survive a power cut
         self.query("PRAGMA journal_size_limit = 16000000")
         if self._version() < len(schema.STEPS):
             with self.transaction() as db:
@@ -158,7 +167,7 @@ class Store:
         return int(self.query("PRAGMA user_version")[0][0])
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _with_plain_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.DatabaseError as error:
@@ -177,8 +186,8 @@ class Store:
             raise StoreError(f"{self.path}: {error}; {remedy}") from error
 
 
-def open_store(settings: Settings, *, create: bool = False, patience: float = 30.0) -> Store:
-    """The plant's store. Measured and simulated readings are never let into the same one."""
+def open_store(settings: Settings, *, create: bool = False, busy_timeout: float = 30.0) -> Store:
+    """The plant's store. Measured and simulated readings are never mixed in one store."""
     path, origin = settings.store_path, settings.station.origin
     if not create and not path.exists():
         raise InputError(
@@ -188,7 +197,7 @@ def open_store(settings: Settings, *, create: bool = False, patience: float = 30
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise StoreError(f"{path.parent}: {error.strerror}; change station.store") from None
-    store = Store(path, patience=patience)
+    store = Store(path, busy_timeout=busy_timeout)
     try:
         if store.get("origin") is None:
             with store.transaction():

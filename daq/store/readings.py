@@ -1,14 +1,15 @@
 """Readings in and out of the store. Nothing here alters or drops one."""
 
 import json
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 from daq.store.database import Store
 from daq.store.records import Record, Source, pack, unpack
 
 COLUMNS = "time, device, period, lag_ms, layout, numbers"
 FOREVER = 2**62
+Kind = TypeVar("Kind")
 
 
 def layout_id(store: Store, names: Iterable[str], source: Source, marks: Iterable[str] = ()) -> int:
@@ -36,7 +37,7 @@ def decode(store: Store, row: Sequence[Any]) -> Record:
 
 
 def add(store: Store, records: Iterable[Record]) -> int:
-    """Store records and count the new ones. One whose place another holds is set aside."""
+    """Store records and count the new ones. One whose time is already filled is set aside."""
     added = 0
     with store.transaction() as db:
         for record in records:
@@ -79,6 +80,45 @@ def between(
         [start, end],
     )
     return [decode(store, row) for row in rows]
+
+
+def latest(store: Store, device: str, start: int, end: int, count: int) -> list[Record]:
+    """A device's last records with start <= time < end, newest first."""
+    rows = store.query(
+        f"SELECT {COLUMNS} FROM readings WHERE time >= ? AND time < ? AND device = ?"
+        " ORDER BY time DESC LIMIT ?",
+        [start, end, store.find_label(device), count],
+    )
+    return [decode(store, row) for row in rows]
+
+
+def classified(
+    store: Store,
+    start: int,
+    end: int,
+    classify: Callable[[Mapping[str, float], tuple[str, ...]], Kind],
+) -> Iterator[tuple[str, int, int, Kind]]:
+    """The device, time, period and `classify(values, marks)` of records with start <= time < end.
+
+    It is several times faster than `between`, since `classify` is called only once for each
+    layout and pattern of zeros. So its result must not depend on the size of a value.
+    """
+    kinds: dict[tuple[int, ...], Kind] = {}
+    for row in store.query(
+        f"SELECT {COLUMNS} FROM readings WHERE time >= ? AND time < ?", [start, end]
+    ):
+        time, device, period, _, layout, numbers = row
+        pattern = (layout, *[number in ("0", "-0") for number in numbers.split(",")])
+        if pattern not in kinds:
+            record = decode(store, row)
+            kinds[pattern] = classify(record.values, record.marks)
+        yield store.label(device), time, period, kinds[pattern]
+
+
+def count_slots(store: Store) -> int:
+    """The number of readings, where a spot sample and a mean at the same time count as one."""
+    rows = store.query("SELECT count(*) FROM (SELECT DISTINCT time, device FROM readings)")
+    return int(rows[0][0])
 
 
 def after(store: Store, cursor: int, limit: int) -> list[tuple[int, Record]]:

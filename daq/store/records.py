@@ -11,7 +11,7 @@ class Record(NamedTuple):
 
     device: str
     time: int
-    """Unix seconds: the slot of a spot sample, or the end of a mean's interval."""
+    """Unix seconds: the scheduled time of a spot sample, or the end of a mean's interval."""
     values: Mapping[str, float]
     period: int = 0
     """Seconds that it is a mean over. 0 is a spot sample."""
@@ -22,18 +22,18 @@ class Record(NamedTuple):
 
 
 class Point(NamedTuple):
-    """Something derived, such as an estimate. A later point at the same place replaces it."""
+    """A derived value, such as an estimate. A new point of the same series and time replaces it."""
 
     measurement: str
     tags: Mapping[str, str]
     time: int
     values: Mapping[str, float]
     texts: Mapping[str, str] = {}
-    """Stored once for each distinct set, so best when they repeat."""
+    """Text fields. Each distinct set is stored once, so they should seldom change."""
 
 
 def pack(numbers: Iterable[float]) -> str:
-    """Shortest decimal text that reads back exactly: smaller than doubles, and legible."""
+    """The shortest decimal text that reads back exactly. It is smaller than binary doubles."""
     text = ",".join([repr(float(number)).removesuffix(".0") for number in numbers])
     if "n" in text:
         raise ValueError("a missing value is left out, never stored as nan or inf")

@@ -4,7 +4,7 @@ APPLICATION_ID = 0x50565354  # "PVST"
 
 _VERSION_1 = (
     "CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID",
-    # Names repeat every minute, so rows point to them. Each `body` is JSON.
+    # Names repeat at every poll, so rows refer to them by number. Each `body` is JSON.
     "CREATE TABLE labels (id INTEGER PRIMARY KEY, body TEXT NOT NULL UNIQUE)",
     # AUTOINCREMENT: an id is never used twice, which the forwarding cursors rely on.
     """CREATE TABLE readings (
@@ -36,6 +36,7 @@ _VERSION_2 = (
     # Each local day's sums, which validation reuses while `fingerprint` still matches.
     """CREATE TABLE reduced_days (
         day INTEGER PRIMARY KEY, fingerprint TEXT NOT NULL, tables BLOB NOT NULL)""",
+    "CREATE INDEX unsettled_by_boot ON unsettled (boot)",
 )
 
 STEPS: tuple[tuple[str, ...], ...] = (_VERSION_1, _VERSION_2)

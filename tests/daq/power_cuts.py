@@ -10,9 +10,14 @@ from tests.daq.rig import stored
 from tests.servers import Influxd, wait_for
 
 
-def weather_gaps(settings):
+def weather_gaps(settings, until):
     times = {record.time for record in stored(settings, "weather")}
-    return len(range(min(times), max(times) + 1, 60)) - len(times)
+    return len(set(range(min(times), until + 1, 60)) - times)
+
+
+def has_logged(settings, before):
+    new = stored(settings)[len(before) :]
+    return len(new) > 3 and any(record.device == "weather" for record in new)
 
 
 def cut_power(folder, kills, seed=1):
@@ -30,16 +35,17 @@ def cut_power(folder, kills, seed=1):
                 process = launch(settings, since)
                 try:
                     if kill == 0 or random.random() < 0.8:  # the others die while starting up
-                        wait_for(lambda seen=seen: len(stored(settings)) > len(seen) + 3)
+                        wait_for(lambda seen=seen: has_logged(settings, seen), 300)
                     time.sleep(random.uniform(0, 2.5 * 60 / SPEED))
                     seen = stored(settings)
                 finally:
                     process.kill()
                     process.wait()
+                time.sleep(60 / SPEED)  # so that a poll is missed, however fast the restart
                 assert all(record in stored(settings) for record in seen[-20:])
             if server.process.poll() is not None:
                 server.start()
-            run_until_caught_up(settings, since)
+            until = run_until_caught_up(settings, since)
         rows = server.rows(database["database"], "SELECT * FROM reading")
     records = stored(settings)
     copies = Counter((row["device"], row["time"], row["period"]) for row in rows)
@@ -54,21 +60,24 @@ def cut_power(folder, kills, seed=1):
             for record in records
         ),
         "duplicated": sum(count > 1 for count in copies.values()),
-        "weather_gaps": weather_gaps(settings),
+        "weather_gaps": weather_gaps(settings, until),
     }
 
 
 def run_until_caught_up(settings, since):
+    """Give the time up to which the weather must be whole. A later gap may not be filled yet."""
+
     def backlog():
         with open_store(settings) as store:
             return cursors.backlog(store, "readings")
 
-    before = stored(settings, "weather")[-1].time
+    until = int(fast_clock(since).time())
     process = launch(settings, since)
     try:
-        wait_for(lambda: stored(settings, "weather")[-1].time > before + 300)
-        wait_for(lambda: weather_gaps(settings) == 0)
+        wait_for(lambda: stored(settings)[-1].time > until, 300)
+        wait_for(lambda: weather_gaps(settings, until) == 0, 300)
     finally:
         process.terminate()
         assert process.wait(60) == 0
     assert backlog() == 0
+    return until

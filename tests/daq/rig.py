@@ -63,20 +63,23 @@ class WrongClock:
 
 
 class Rig:
-    """`off` names the devices that are switched off. The lines outlive a `restart`."""
+    """`off` names the devices that are switched off. The lines outlive a `restart`.
 
-    def __init__(self, settings, start=NOON):
-        self.settings = settings
+    `sources` replaces what a device measures, by its name.
+    """
+
+    def __init__(self, settings, start=NOON, durable=False):
+        self.settings, self.durable = settings, durable
         self.world = VirtualClock(start)
         self.clock = WrongClock(self.world)
         self.synchronised, self.boot = True, "first boot"
-        self.off, self.lines = set(), {}
+        self.off, self.lines, self.sources = set(), {}, {}
         self.station = None
         self._next = start
 
     def __enter__(self):
         keeper = Timekeeper(self.clock, lambda: self.synchronised, self.boot)
-        self.station = Station(self.settings, self._connect, keeper, durable=False)
+        self.station = Station(self.settings, self._connect, keeper, durable=self.durable)
         return self
 
     def __exit__(self, *_):
@@ -87,15 +90,16 @@ class Rig:
         self._next += 60 * minutes
         self.__enter__()
 
-    def run(self, minutes):
-        """Poll on that many of the station clock's minutes."""
-        for _ in range(minutes):
-            tick = math.ceil((self._next + self.clock.error) / 60) * 60 - self.clock.error
+    def run(self, polls):
+        """Poll that many times, on the station clock's schedule."""
+        every = self.settings.station.interval
+        for _ in range(polls):
+            tick = math.ceil((self._next + self.clock.error) / every) * every - self.clock.error
             for link in self.station.links:
                 self.world.set(tick)
                 link.poll()
             self.station.record_health()
-            self._next = tick + 1 if self.clock.error % 60 else tick + 60
+            self._next = tick + 1 if self.clock.error % every else tick + every
 
     def _connect(self, devices):
         if next(iter(devices)) not in self.lines:
@@ -106,4 +110,7 @@ class Rig:
         return transport
 
     def _source(self, name):
-        return lambda time: None if name in self.off else source_of(name)(time)
+        def source(time):
+            return None if name in self.off else self.sources.get(name, source_of(name))(time)
+
+        return source

@@ -1,16 +1,20 @@
 import sqlite3
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
 from daq.acquire import recorder, spool
-from daq.store import open_store
+from daq.acquire.batch import Batch
+from daq.acquire.lock import sole_logger
+from daq.acquire.status import station_status
+from daq.store import damage, open_store
 from tests.daq.rig import DEVICES, NOON, Rig, stored, write_plant
 
 
 @pytest.fixture
 def settings(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "PATIENCE", 0.0)
+    monkeypatch.setattr(recorder, "BUSY_TIMEOUT", 0.0)
     return write_plant(tmp_path, {"string": DEVICES["string"]})
 
 
@@ -68,6 +72,81 @@ def test_a_full_disk_keeps_readings_in_memory_until_there_is_room(settings, capl
     assert minutes(settings) == list(range(202))
 
 
+@pytest.fixture
+def full_disk(settings, monkeypatch):
+    """Call it with a rig: neither its store nor the spool can grow, and no space is reported."""
+
+    def fill(rig):
+        with rig.station.recorder.store() as store:
+            store.query("CREATE TABLE IF NOT EXISTS other (x)")
+            store.query(
+                "CREATE TEMP TRIGGER disk_full BEFORE INSERT ON readings"
+                " BEGIN INSERT INTO other VALUES (zeroblob(100000)); END"
+            )
+        limit_pages(rig, 1)
+        if not (path := spool.spool_path(settings.store_path)).is_symlink():
+            path.symlink_to(settings.path.parent / "no" / "room")
+        monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=0))
+
+    return fill
+
+
+def first_problem(settings, rig):
+    return station_status(settings, rig.world.time()).problems[0]
+
+
+def test_the_reserve_keeps_readings_over_a_reboot_on_a_full_disk(settings, full_disk):
+    with sole_logger(settings.store_path):
+        with Rig(settings, durable=True) as rig:
+            rig.run(1)
+            full_disk(rig)
+            rig.run(3)
+            assert "station.db-reserve, which keeps them" in first_problem(settings, rig)
+            assert minutes(settings) == [0]
+            rig.station.recorder.close = rig.station.recorder._close_store  # a power cut
+            rig.restart()
+            full_disk(rig)
+            rig.run(2)
+            rig.station.recorder.close = rig.station.recorder._close_store
+            rig.restart()
+            rig.run(1)
+        assert minutes(settings) == list(range(7))
+    reserve = spool.reserve_path(settings.store_path).read_bytes()
+    assert reserve == bytes(spool.RESERVE_SIZE)
+
+
+@pytest.mark.parametrize("reserve", [0, 1500])
+def test_status_says_when_readings_are_in_memory_only(settings, full_disk, monkeypatch, reserve):
+    monkeypatch.setattr(spool, "RESERVE_SIZE", reserve)
+    with sole_logger(settings.store_path), Rig(settings, durable=bool(reserve)) as rig:
+        rig.run(1)
+        full_disk(rig)
+        rig.run(10)
+        assert "in memory only. Do not reboot" in first_problem(settings, rig)
+        limit_pages(rig, 10**6)
+        rig.run(1)
+    assert minutes(settings) == list(range(12))
+
+
+def test_a_reserve_of_several_blocks_is_found_whole_after_a_restart(settings, monkeypatch):
+    monkeypatch.setattr(spool, "_BLOCK", 64)
+    spool.spool_path(settings.store_path).symlink_to(settings.path.parent / "no" / "room")
+    monkeypatch.setattr(spool, "RESERVE_SIZE", 10_000)
+    batches = [Batch(60, journal=[(time, "x" * time)]) for time in range(20)]
+    for batch in batches:
+        restarted = spool.Spool(settings.store_path)
+        restarted.allocate_reserve()
+        restarted.add(batch)
+    assert list(spool.Spool(settings.store_path).batches()) == batches
+
+
+def test_status_names_a_store_that_it_cannot_open(settings):
+    settings.store_path.write_bytes(b"\xff" * 4096)
+    status = station_status(settings, NOON)
+    assert not status.healthy
+    assert "is damaged" in status.problems[-1]
+
+
 def test_past_the_memory_reserve_the_loss_is_counted(settings, monkeypatch, caplog):
     monkeypatch.setattr(spool, "MEMORY_LIMIT", 2000)
     with Rig(settings) as rig:
@@ -95,7 +174,7 @@ def test_a_corrupt_store_is_kept_aside_and_logging_goes_on(settings, table):
     with Rig(settings, NOON + 180) as rig:
         rig.run(2)
     assert minutes(settings) == [3, 4]
-    (damaged,) = recorder.damaged_stores(settings.store_path)
+    (damaged,) = damage.damaged_stores(settings.store_path)
     assert b"\xff" * 4096 in damaged.read_bytes()
     with open_store(settings) as store:
         assert len(store.query("SELECT * FROM events")) == (1 if table else 0)

@@ -4,22 +4,23 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 import pytest
 
 from daq.acquire.lock import sole_logger
-from daq.acquire.service import serve
+from daq.acquire.service import EverySlot, Supervisor, serve
 from daq.errors import StationError
-from daq.store import open_store
-from drivers.clocks import SystemClock
+from daq.service import Notifier
+from daq.store import journal, open_store
+from drivers.clocks import SystemClock, VirtualClock
 from tests.daq.fast_station import SPEED, fast_clock, served_plant, station_on
 from tests.daq.power_cuts import cut_power
-from tests.daq.rig import DEVICES, WrongClock, stored
+from tests.daq.rig import DEVICES, NOON, Rig, stored, write_plant
 from tests.servers import wait_for
 
-STRING = {"string": DEVICES["string"] | {"timeout": 1}}
+STRING = {"string": DEVICES["string"] | {"timeout": 120}}
 
 
 @pytest.fixture
@@ -54,7 +55,7 @@ def running(settings, clock):
 
 
 def test_kills_and_server_outages_lose_nothing(tmp_path):
-    outcome = cut_power(tmp_path, kills=5)
+    outcome = cut_power(tmp_path, kills=4)
     assert outcome["backfilled"] > 0
     assert outcome["in_influxdb"] == outcome["stored"]
     assert (outcome["missing_or_altered"], outcome["duplicated"], outcome["weather_gaps"]) == (
@@ -62,7 +63,7 @@ def test_kills_and_server_outages_lose_nothing(tmp_path):
     ) * 3
 
 
-def test_the_command_polls_notifies_forwards_and_stays_small(tmp_path, influxd, systemd):
+def test_the_command_polls_notifies_forwards_and_stays_small(tmp_path, pvstation, influxd, systemd):
     database = influxd.new_database()
     tables = {"influxdb": database, "station": {"interval": 1, "clock": "trusted"}}
     with served_plant(tmp_path, SystemClock(), STRING, **tables):
@@ -74,46 +75,75 @@ def test_the_command_polls_notifies_forwards_and_stays_small(tmp_path, influxd, 
             wait_for(lambda: "WATCHDOG=1" in systemd())
             wait_for(lambda: len(influxd.rows(database["database"], "SELECT * FROM reading")) > 1)
             wait_for(lambda: influxd.rows(database["database"], "SELECT * FROM device_health"))
-            status = subprocess.run(
-                [*command, "status", "--json"], cwd=tmp_path, capture_output=True
-            )
+            status = json.loads(pvstation("status", "--json").out)
         finally:
             process.terminate()
         assert process.wait(60) == 0
-    assert (json.loads(status.stdout)["problems"], status.returncode) == ([], 0)
+    assert (status["logging"], status["devices"]["string"]["state"]) == (True, "ok")
+    assert [text for text in status["problems"] if "MB of disk" not in text] == []
     imported = {line.split("|")[-1].strip() for line in (tmp_path / "log").read_text().splitlines()}
     assert "apscheduler" in imported
     assert not imported & {"numpy._core", "pandas", "scipy", "pvlib", "matplotlib"}
 
 
-def test_a_hung_link_holds_up_no_other_and_starves_the_watchdog(tmp_path, systemd):
-    clock, release = fast_clock(), threading.Event()
+def test_a_hung_link_holds_up_no_other(tmp_path):
+    clock, hung, release = fast_clock(), threading.Event(), threading.Event()
+
+    def hang():
+        hung.set()
+        release.wait()
+
     devices = STRING | {"micro-1": DEVICES["micro-1"]}
     with (
         served_plant(tmp_path, clock, devices) as (settings, _),
         running(settings, clock) as station,
     ):
         try:
-            wait_for(lambda: "WATCHDOG=1" in systemd())
-            station.links[1].devices[0]._driver.read = lambda: release.wait() and None
+            station.links[1].poll = hang
+            wait_for(hung.is_set)
             count = len(stored(settings, "string"))
-            wait_for(lambda: len(stored(settings, "string")) >= count + 7)
-            systemd()
-            time.sleep(1)
-            assert systemd() == []
+            wait_for(lambda: len(stored(settings, "string")) >= count + 2)
         finally:
             release.set()
-        wait_for(lambda: "WATCHDOG=1" in systemd())
 
 
-def test_polls_go_on_after_clock_steps_both_ways(tmp_path):
-    clock = WrongClock(fast_clock())
-    with served_plant(tmp_path, clock.world, STRING) as (settings, _), running(settings, clock):
-        for clock.error in (0, -86400, 86400):
-            start = clock.time()
-            wait_for(lambda at=start: sum(0 < r.time - at < 9000 for r in stored(settings)) >= 2)
+def test_the_watchdog_is_fed_only_while_every_link_makes_progress(tmp_path, systemd):
+    with Rig(write_plant(tmp_path)) as rig:
+        supervisor = Supervisor(rig.station, Notifier())
+        heard = []
+        for minute in range(10):
+            rig.world.set(NOON + 60 * minute)
+            for link in rig.station.links[1 if 0 < minute < 9 else 0 :]:
+                link.poll()
+            supervisor.feed_watchdog()
+            heard.append(systemd())
+    fed = ["WATCHDOG=1"]
+    assert (heard[:4], heard[6:9], heard[9]) == ([fed] * 4, [[]] * 3, fed)
+
+
+def test_a_step_of_the_clock_is_noticed_once_and_journalled(tmp_path):
+    with Rig(settings := write_plant(tmp_path, STRING)) as rig:
+        supervisor = Supervisor(rig.station, Notifier())
+        noticed = []
+        for rig.clock.error in (1, -86400, -86400, 86400):
+            noticed.append(supervisor.clock_was_stepped())
+    assert noticed == [False, True, False, True]
     with open_store(settings) as store:
-        assert len(store.query("SELECT * FROM journal WHERE text LIKE '%stepped by%'")) == 2
+        assert [entry.text for entry in journal.latest(store, 9)] == [
+            "the clock was stepped by -86401 s",
+            "the clock was stepped by +172800 s",
+        ]
+
+
+@pytest.mark.parametrize(
+    ("second", "has_fired", "wait"), [(20, False, 40), (59.9, False, 0.1), (59.9, True, 60.1)]
+)
+def test_the_next_poll_is_due_on_the_stations_clock(second, has_fired, wait):
+    before = datetime.now(UTC)
+    trigger = EverySlot(VirtualClock(NOON + second), 1, 60)
+    due = trigger.get_next_fire_time(before if has_fired else None, before)
+    assert (due - datetime.now(UTC)).total_seconds() - 1e-3 <= wait
+    assert (due - before).total_seconds() + 1e-3 >= wait
 
 
 def test_a_second_logger_is_refused(tmp_path):

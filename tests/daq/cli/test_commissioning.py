@@ -1,17 +1,17 @@
 import json
+import socket
 import subprocess
 import sys
 import tomllib
 
 import pytest
 
-from daq.acquire.lock import sole_logger
-from daq.acquire.status import station_status
 from daq.clock import ShiftedClock
 from daq.settings import load_settings
 from tests.daq.fast_station import served_plant
-from tests.daq.rig import DEVICES, NOON, Rig, write_plant
-from tests.servers import free_port
+from tests.daq.rig import DEVICES, NOON, write_plant
+
+PATIENT = {name: device | {"timeout": 30} for name, device in DEVICES.items()}
 
 
 @pytest.fixture
@@ -58,7 +58,8 @@ def test_help_loads_nothing_heavy():
 def test_read_traces_the_wire(pvstation, tmp_path, clock):
     with served_plant(tmp_path, clock) as (settings, _):
         address = settings.devices["micro-1"].address
-        assert "p_ac" in pvstation("read", "aeconversion", address, "--unit", 2, "--trace", "t").out
+        options = ("--option", "timeout=30", "--trace", "t")
+        assert "p_ac" in pvstation("read", "aeconversion", address, "--unit", 2, *options).out
     lines = [line.split(" ", 3)[1:] for line in (tmp_path / "t").read_text().splitlines()]
     assert [address, ">", b"#020\r".hex(" ")] in lines
     assert b"*020" in bytes.fromhex("".join(data for _, way, data in lines if way == "<"))
@@ -75,10 +76,14 @@ def test_scan_prints_blocks_that_load(pvstation, tmp_path, clock):
 def test_check_tells_what_works_from_what_does_not(pvstation, tmp_path, clock, influxd):
     array = {"surface_tilt": 30, "surface_azimuth": 180, "module": {"power": 300}}
     tables = {"influxdb": influxd.new_database(), "station": {"clock": "trusted"}}
-    with served_plant(tmp_path, clock, **tables) as (settings, _):
+    with (
+        served_plant(tmp_path, clock, PATIENT, **tables) as (settings, _),
+        socket.socket() as closed,
+    ):
+        closed.bind(("127.0.0.1", 0))  # it refuses connections, and no one else can take the port
         assert pvstation("check").status == 0
         devices = settings.model_dump(exclude_none=True)["devices"]
-        devices["string"]["address"] = f"tcp://127.0.0.1:{free_port()}"
+        devices["string"]["address"] = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         tables["influxdb"]["database"] = "absent"
         write_plant(tmp_path, devices, arrays={"a": array | {"temp_module": "weather"}}, **tables)
         outcome = pvstation("check", "--json")
@@ -88,21 +93,3 @@ def test_check_tells_what_works_from_what_does_not(pvstation, tmp_path, clock, i
     assert "refused" in failed["string"]
     assert "create 'absent'" in failed["influxdb"]
     assert not settings.store_path.exists()
-
-
-def test_status_gives_availability_backlog_and_what_is_wrong(pvstation, tmp_path, influxd):
-    settings = write_plant(tmp_path, DEVICES, influxdb=influxd.new_database())
-    with sole_logger(settings.store_path), Rig(settings) as rig:
-        rig.run(15)
-        well = station_status(settings, NOON + 15 * 60)
-        rig.off = {"micro-2"}
-        rig.run(5)
-        ailing = station_status(settings, NOON + 20 * 60)
-        stalled = station_status(settings, NOON + 3600)
-    assert (well["healthy"], well["backlog"], well["clock_synchronised"]) == (True, 60, True)
-    assert [problem[:17] for problem in ailing["problems"]] == ["micro-2 is silent"]
-    assert [device["availability"] for device in ailing["devices"].values()] == [1, 1, 0.75, 1]
-    assert ailing["devices"]["micro-2"]["last_reading"]["time"] == "2024-06-01T12:14:00Z"
-    assert "stopped storing" in stalled["problems"][0]
-    stopped = pvstation("status")
-    assert (stopped.status, "`pvstation acquire` is not running" in stopped.out) == (1, True)

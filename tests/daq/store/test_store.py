@@ -1,15 +1,18 @@
+import shutil
 import sqlite3
 import threading
+from contextlib import closing
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.errors import InputError
-from daq.store import Point, Record, Store, derived, open_store, readings, schema
+from daq.store import Point, Record, Store, derived, intervals, open_store, readings, schema
 from daq.store.records import pack, unpack
 from daq.store.tables import device_table
 from tests.daq.rig import write_plant
+from tests.needs import shared
 
 HOSTILE = "a'); DROP TABLE readings; --"
 
@@ -58,6 +61,7 @@ def test_only_a_changed_point_comes_after_the_cursor_again(store):
 def test_a_backup_taken_while_writing_is_whole(store, tmp_path):
     def write():
         with Store(store.path) as other:
+            other.skip_disk_sync()
             for time in range(1, 200):
                 readings.add(other, [Record(name, time, {"x": time}) for name in "ab"])
 
@@ -108,6 +112,44 @@ def test_format_1_opens(tmp_path):
         assert derived.between(store, "energy", {"device": "string"})[0].values == {
             "energy_logged": 12.5
         }
+
+
+def test_the_released_store_is_migrated_whole(tmp_path):
+    def content(path):
+        with closing(sqlite3.connect(path)) as db:
+            tables = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+            rows = {name: db.execute(f"SELECT * FROM {name}").fetchall() for (name,) in tables}
+            checks = [
+                db.execute(f"PRAGMA {p}").fetchone()[0] for p in ("user_version", "quick_check")
+            ]
+        return rows, checks
+
+    path = shutil.copyfile(shared("released", "bda2130", "station.db"), tmp_path / "station.db")
+    before, checks = content(path)
+    assert checks == [1, "ok"]
+    assert all(before[table] for table in ("readings", "derived", "events", "set_aside", "state"))
+    with Store(path) as store:
+        assert len(readings.between(store)) == len(before["readings"])
+        assert intervals.history(store, 10) == [(0, 60)]
+    assert content(path) == (before | {"reduced_days": []}, [2, "ok"])
+
+
+def test_each_time_is_due_by_the_interval_of_its_day(store):
+    for since, interval in ((0, 60), (60, 60), (150, 30), (180, 30), (300, 100)):
+        intervals.record(store, since, interval)
+    changes = intervals.history(store, 5)
+    assert changes == [(0, 60), (150, 30), (300, 100)]
+    assert list(intervals.poll_times(changes, 1, 500)) == [
+        60,
+        120,
+        150,
+        180,
+        210,
+        240,
+        270,
+        300,
+        400,
+    ]
 
 
 def test_another_programs_database_is_left_alone(tmp_path):
