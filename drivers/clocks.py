@@ -1,4 +1,4 @@
-"""The real clock, and one that moves only when told to."""
+"""The real clock, and a virtual clock for replays and tests."""
 
 import time
 
@@ -17,7 +17,7 @@ class SystemClock:
 
 
 class VirtualClock:
-    """Simulated Unix time. `set` moves the whole simulated world, so `monotonic` follows it."""
+    """Simulated Unix time. It advances only by `set` and `sleep`, and `monotonic` equals it."""
 
     def __init__(self, start: float) -> None:
         self._now = float(start)

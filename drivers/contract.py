@@ -1,4 +1,10 @@
-"""What the station asks of every driver, transport and simulator."""
+"""The interfaces that every driver, transport and simulator implements.
+
+A *transport* carries bytes to an address. A *driver* uses it to read one device. A *simulator*
+answers a driver as that device would. A `Family` names all three for one kind of device. A *link*
+is the port or connection that the devices at one address share, and a *unit* is a device's number
+on it.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +26,7 @@ class NoReplyError(DeviceError):
 
 
 class BadReplyError(DeviceError):
-    """The device answered with something cut, corrupt or refused."""
+    """The device's reply is incomplete or corrupt, or it refuses the request."""
 
 
 class SettingError(ValueError):
@@ -45,19 +51,19 @@ class Reading:
 
     values: Mapping[str, float]
     time: float | None = None
-    """Unix seconds, when the device stamps the reading itself. None means now."""
+    """Unix seconds, if the device gives the reading a timestamp. None means now."""
     period: int = 0
-    """Seconds that the values are a mean over, ending at `time`. 0 is a spot sample."""
+    """The averaging period in seconds, ending at `time`. 0 means an instantaneous value."""
     marks: tuple[str, ...] = ()
     """Each is a `Mark`, or is made by `value_mark`."""
     serial: str | None = None
     warnings: tuple[str, ...] = ()
-    """Conditions for the operator, worded the same for as long as they last."""
+    """Problems to tell the operator. Keep the text constant, because each new text is logged."""
 
 
 @dataclass(frozen=True)
 class History:
-    """One instalment of a logger's memory, oldest first, each reading with its true `time`."""
+    """One part of a data logger's memory, oldest first, each reading with its true `time`."""
 
     readings: Sequence[Reading]
     bookmark: str | None
@@ -69,7 +75,7 @@ class History:
 
 
 class Clock(Protocol):
-    """Time is injected, so that a replay can run on a virtual clock."""
+    """The source of time, in seconds. A replay passes in a virtual clock."""
 
     def time(self) -> float: ...
 
@@ -88,7 +94,7 @@ class Transport(Protocol):
     def clock(self) -> Clock: ...
 
     def monotonic(self) -> float:
-        """Seconds on the timer that `read` and `drain` go by. Use it for deadlines."""
+        """Seconds on the timer that `read` and `drain` use. Use it for deadlines."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -96,13 +102,13 @@ class Transport(Protocol):
         """Return 1 to `size` bytes as soon as any arrive, or none after `timeout` seconds."""
 
     def drain(self, quiet: float = 0.0) -> None:
-        """Discard input until none has come for `quiet` seconds. Endless noise cannot hold it."""
+        """Discard input until none has come for `quiet` seconds. The wait is limited."""
 
     def close(self) -> None: ...
 
 
 Trace = Callable[[str, bytes], None]
-"""Hears ">" with the bytes sent and "<" with the bytes received. Never given a secret."""
+"""Is called with ">" and the bytes sent, or "<" and the bytes received, with secrets removed."""
 
 
 class Options(BaseModel):
@@ -124,7 +130,7 @@ class Device:
 
     driver: str
     address: str
-    """A serial path, `tcp://host:port`, or a form of the family's own."""
+    """A serial path, `tcp://host:port`, or a form that the family defines."""
     unit: int | None
     options: Options
     timezone: str = "UTC"
@@ -172,12 +178,12 @@ class Reply:
 
 
 class Simulator(Protocol):
-    """The far end of the wire, with no I/O. It hears all traffic on its link."""
+    """A simulated device, with no I/O. It receives all traffic on its link."""
 
     def receive(self, data: bytes) -> Sequence[Reply]:
         """Take the host's bytes, in pieces of any size. They cancel replies not yet due.
 
-        A host may die in mid-request, so a simulator must find the start of the next one.
+        A host may stop in the middle of a request, so a simulator must find where the next begins.
         """
 
 
@@ -200,7 +206,7 @@ DeviceFault = Literal["counter_reset", "scale_factor"]
 
 @runtime_checkable
 class Upsettable(Protocol):
-    """A simulator with faults of its own, beyond those of the wire."""
+    """A simulator that can inject device faults, in addition to communication faults."""
 
     def upset(self, fault: DeviceFault) -> bool:
         """Apply the fault and return True, or return False if this device cannot have it."""
@@ -208,7 +214,7 @@ class Upsettable(Protocol):
 
 @dataclass(frozen=True)
 class Link:
-    """An address form of a family's own, in place of serial paths and `tcp://`."""
+    """An address form that a family defines, in place of serial paths and `tcp://`."""
 
     check: Callable[[str], object]
     """Raises `SettingError` for a wrong address."""
@@ -216,7 +222,7 @@ class Link:
     served: Callable[[int], str]
     """The address that reaches a simulator listening on this loopback TCP port."""
     member: Callable[[Device], str] | None = None
-    """Tells apart devices that share an address, in words. Default: the unit."""
+    """Gives the text that distinguishes devices at one address. The default is the unit."""
     common: Sequence[str] = ()
     """Settings that all devices at one address must agree on."""
     redact: Callable[[bytes], bytes] | None = None

@@ -1,4 +1,4 @@
-"""Readings that a device stamps itself, and serves again until it has the next."""
+"""Readings that carry the device's own timestamp, and are repeated until it has a new one."""
 
 import math
 from dataclasses import replace
@@ -22,26 +22,26 @@ def number(value: object) -> float | None:
 
 
 class Reports:
-    """Lets each of one device's reports through once."""
+    """Removes the repeats from one device's reports. `silence` is the error when they stop."""
 
     def __init__(self, silence: str) -> None:
         self._silence = silence
-        self._newest = self._last_heard = -math.inf
+        self._newest = self._last_report = -math.inf
 
     def take(self, report: Reading | None, now: float) -> Reading | None:
         """The report if it is new, None while the last is recent, and then `NoReplyError`."""
         if report and report.time is not None and self._is_new(report.time, now):
-            self._newest, self._last_heard = report.time, min(report.time, now)
+            self._newest, self._last_report = report.time, min(report.time, now)
             if now - report.time > STALE_AFTER:
                 return replace(report, marks=(*report.marks, "stale"))
             if report.time - now > CLOCK_TOLERANCE and "implausible" not in report.marks:
                 return replace(report, marks=(*report.marks, "implausible"))
             return report
-        if abs(now - self._last_heard) > STALE_AFTER:
+        if abs(now - self._last_report) > STALE_AFTER:
             raise NoReplyError(self._silence)
         return None
 
     def _is_new(self, time: float, now: float) -> bool:
-        # One report from the future must not hold back all that follow it.
+        # One report from the future must not block all later ones.
         was_early = self._newest - now > CLOCK_TOLERANCE
         return time > self._newest or (was_early and time != self._newest)

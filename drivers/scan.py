@@ -12,7 +12,7 @@ from drivers.transports import open_transport
 __all__ = ["Found", "scan"]
 
 Progress = Callable[[str, int, int], None]
-"""Hears what is being tried, how many tries are done, and how many there may be."""
+"""Is called with what is being tried, the number of tries done, and the most there can be."""
 
 _INTERVAL = 10
 """Seconds. Drivers wait for a busy device for less than one polling interval."""
@@ -56,11 +56,11 @@ def scan(
                 except DeviceError:
                     all_answer = False
         if found:
-            return _each_once(found) if all_answer else found
+            return _without_duplicates(found) if all_answer else found
     return []
 
 
-def _each_once(found: list[Found]) -> list[Found]:
+def _without_duplicates(found: list[Found]) -> list[Found]:
     """Many Modbus TCP devices answer on every unit. A serial number shows that they are one."""
     return [
         each

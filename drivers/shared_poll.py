@@ -22,7 +22,7 @@ _latest: WeakKeyDictionary[Transport, dict[Hashable, _Outcome]] = WeakKeyDiction
 
 
 class SharedPoll(Generic[T]):
-    """The first device to be polled in a slot asks. The others get its answer, or its error."""
+    """In each polling interval the first device sends the request, and all share its result."""
 
     def __init__(
         self, transport: Transport, device: Device, ask: Callable[[], T], question: Hashable = None

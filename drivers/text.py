@@ -1,4 +1,4 @@
-"""Hand-written files, as editors really save them."""
+"""Decodes files that users edit, in any encoding that common editors save."""
 
 import codecs
 

@@ -165,12 +165,12 @@ class Counter:
 
     def _limited(self, power: float, rating: float) -> float:
         """Limit a power spike, which would otherwise let any jump of the counter pass."""
-        lasting = min(power, *self.recent)
-        self.recent = (self.recent[1], power)
+        previous, lasting = self.recent[1], min(power, *self.recent)
+        self.recent = (previous, power)
         self.peak_power = max(self.peak_power, lasting)
         if rating:
             self.peak_power = min(self.peak_power, HIGHEST_POWER * rating)
-        return min(power, HIGHEST_POWER * (rating or self.peak_power))
+        return min(power, HIGHEST_POWER * (rating or self.peak_power or previous))
 
     def _is_supported(self, rise: float) -> bool:
         """A counter may lead the power by its resolution, and by two minutes of sampling error."""

@@ -1,4 +1,4 @@
-"""The bytes on the wire, written down for a bug report."""
+"""Writes the bytes sent to and received from devices to a file, for a bug report."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ from daq.errors import InputError
 from drivers.contract import Trace
 
 MAX_BYTES = 20_000_000
-"""Of the file, and of the one before it: a forgotten trace must not fill the disk."""
+"""The size limit of the file and of its one backup, so that a trace cannot fill the disk."""
 
 
 @contextmanager

@@ -20,7 +20,9 @@ def read(
     address: Annotated[
         str, typer.Argument(help="A serial path, tcp://host:port, a gateway's URL or a program.")
     ],
-    unit: Annotated[int | None, typer.Option(help="The device's address on its bus.")] = None,
+    unit: Annotated[
+        int | None, typer.Option(help="The device's unit number (bus address).")
+    ] = None,
     option: DriverOptions = None,
     trace: TraceFile = None,
     json: Json = False,

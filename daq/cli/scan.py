@@ -13,8 +13,10 @@ def scan(
             help="Serial paths, tcp://host:port or gateways' URLs. Nothing else is tried."
         ),
     ],
-    driver: Annotated[list[str] | None, typer.Option(help="Try this driver alone.")] = None,
-    unit: Annotated[list[int] | None, typer.Option(help="Try this bus address alone.")] = None,
+    driver: Annotated[list[str] | None, typer.Option(help="Try only this driver.")] = None,
+    unit: Annotated[
+        list[int] | None, typer.Option(help="Try only this unit number (bus address).")
+    ] = None,
     option: DriverOptions = None,
     json: Json = False,
 ) -> None:

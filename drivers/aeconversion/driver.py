@@ -19,7 +19,7 @@ class AsciiInverter:
         self._was_silent = False
 
     def read(self) -> Reading:
-        # A unit that is already silent gets one try, so that a long bus fits a night's minute.
+        # A unit that is already silent gets one try, so that many sleeping units fit in one poll.
         if not self._was_silent:
             with suppress(NoReplyError, BadReplyError):
                 return self._measure()

@@ -1,4 +1,4 @@
-"""What the two protocols share: judging a reading, and the inverter behind both simulators."""
+"""What the two protocols share: the plausibility check, and the simulated inverter."""
 
 import math
 from collections.abc import Mapping
@@ -12,28 +12,28 @@ SILENT = (
 )
 GARBLED = "check the RS485 wiring, and that no two inverters have the same unit number"
 
-_MOST_WATTS = 2000
-_LEAST_GRID_VOLTS = 50
-_MARGIN, _SLACK_WATTS = 1.25, 15
+_MAX_WATTS = 2000
+_MIN_GRID_VOLTS = 50
+_MARGIN, _TOLERANCE_WATTS = 1.25, 15
 
 
 def plausibility(values: Mapping[str, float]) -> tuple[Mark, ...]:
     """A good checksum can come with values that contradict each other."""
     p_ac = values["p_ac"]
-    wrong = abs(p_ac) > _MOST_WATTS
+    wrong = abs(p_ac) > _MAX_WATTS
     if "p_dc" in values:
         p_dc = values["p_dc"]
         wrong = (
             wrong
-            or p_dc > _MARGIN * values["v_dc"] * values["i_dc"] + _SLACK_WATTS
-            or p_ac > _MARGIN * p_dc + _SLACK_WATTS
-            or (p_ac > _SLACK_WATTS and values["v_ac"] < _LEAST_GRID_VOLTS)
+            or p_dc > _MARGIN * values["v_dc"] * values["i_dc"] + _TOLERANCE_WATTS
+            or p_ac > _MARGIN * p_dc + _TOLERANCE_WATTS
+            or (p_ac > _TOLERANCE_WATTS and values["v_ac"] < _MIN_GRID_VOLTS)
         )
     return ("implausible",) if wrong else ()
 
 
 class SimulatedInverter:
-    """Neither protocol can say "missing", so typical values stand in for those a source lacks."""
+    """Neither protocol can say "missing", so typical values replace those that the source lacks."""
 
     def __init__(self, source: Source, device: Device, clock: Clock) -> None:
         assert device.unit is not None

@@ -32,7 +32,7 @@ def reply(unit: int, command: bytes, text: bytes) -> bytes:
 
 
 def _find(data: bytes, unit: int, command: bytes, size: int) -> bytes | None:
-    """The text of this unit's reply. The checksum can be any byte, so frames go by length."""
+    """This unit's reply. The checksum can be any byte, so frames are found by their length."""
     for start in re.finditer(rb"\*%02d%b " % (unit, command), data):
         text = data[start.end() :][:size]
         if len(text) == size and data.startswith(reply(unit, command, text)[1:], start.start()):
@@ -53,7 +53,7 @@ def find_type(data: bytes, unit: int) -> str | None:
 
 
 def encode_measurements(values: Mapping[str, float]) -> bytes:
-    """Each value is held to what its column can show."""
+    """Each value is limited to what its column can show."""
     text = ""
     for name, width, decimals in _COLUMNS:
         highest = (10 ** (width - bool(decimals)) - 1) / 10**decimals

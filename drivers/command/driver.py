@@ -47,6 +47,6 @@ class Program:
             self._transport.close()
         if run.status:
             how = f"status {run.status}" if run.status > 0 else f"signal {-run.status}"
-            why = run.complaint or "run it by hand to see why"
+            why = run.error_line or "run it by hand to see why"
             raise BadReplyError(f"the program ended with {how}: {why}")
         return protocol.split_lines(run.output)

@@ -1,4 +1,4 @@
-"""A program's JSON lines, and the envelope in which a run crosses a transport. No I/O."""
+"""Decodes a program's JSON lines, and packs its result as bytes for a transport. No I/O."""
 
 import json
 import re
@@ -10,10 +10,10 @@ from drivers.contract import BadReplyError, NoReplyError, Reading
 from drivers.reports import LONGEST_PERIOD, POSSIBLE_TIMES, number
 
 LARGEST_OUTPUT = 1_000_000
-MOST_KEYS = 200
+MAX_KEYS = 200
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 NAME_RULE = "a letter, then up to 63 letters, digits or underscores"
-ABOUT = ("unit", "time", "period", "serial")
+METADATA_KEYS = ("unit", "time", "period", "serial")
 """Keys that describe a reading, and are not values of it."""
 
 Line = Mapping[str, object]
@@ -23,7 +23,7 @@ class Run(NamedTuple):
     status: int
     """The exit status, or minus the signal that ended the program."""
     output: str
-    complaint: str = ""
+    error_line: str = ""
     """The last line of its standard error."""
 
 
@@ -38,15 +38,15 @@ def encode_run(run: Run) -> bytes:
 def find_run(data: bytes) -> Run | None:
     try:
         match json.loads(data) if data.endswith(b"\n") else None:
-            case [int(status), str(output), str(complaint)]:
-                return Run(status, output, complaint)
+            case [int(status), str(output), str(error_line)]:
+                return Run(status, output, error_line)
     except (ValueError, RecursionError):
         pass
     return None
 
 
 def split_lines(output: str) -> list[Line]:
-    """The JSON objects. Lines that do not start as one are the program's own chatter."""
+    """The JSON objects. Lines that do not start with { are ignored."""
     lines = []
     for count, text in enumerate(output.split("\n"), start=1):
         if (text := text.strip()).startswith("{"):
@@ -76,12 +76,12 @@ def decode(lines: Sequence[Line], unit: int | None, rename: Mapping[str, str]) -
 
 
 def _reading(fields: Line) -> Reading:
-    if len(fields) > MOST_KEYS:
-        raise BadReplyError(f"the program's line has over {MOST_KEYS} keys: print fewer")
+    if len(fields) > MAX_KEYS:
+        raise BadReplyError(f"the program's line has over {MAX_KEYS} keys: print fewer")
     values, warnings = {}, []
     for name, given in fields.items():
         value = number(given)
-        if name in ABOUT or given is None or (value is None and isinstance(given, float)):
+        if name in METADATA_KEYS or given is None or (value is None and isinstance(given, float)):
             continue  # null, NaN and Infinity all mean that there is no value
         if not NAME.fullmatch(name):
             warnings.append(f"the key {name[:64]!a} is left out: rename it to {NAME_RULE}")
@@ -116,7 +116,7 @@ def _time(given: object) -> int | None:
     return round(seconds)
 
 
-def last_words(errors: bytes) -> str:
+def last_error_line(errors: bytes) -> str:
     return _printable(errors.decode(errors="replace").strip().rpartition("\n")[2], 200)
 
 

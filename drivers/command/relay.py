@@ -12,11 +12,11 @@ def main(port: str, *arguments: str) -> int | str:
     try:
         with socket.create_connection(("127.0.0.1", int(port))) as simulator:
             simulator.sendall(json.dumps(arguments).encode() + b"\n")
-            status, output, complaint = json.loads(simulator.makefile("rb").readline())
+            status, output, error_line = json.loads(simulator.makefile("rb").readline())
     except (OSError, ValueError):
-        return "the simulator is away"
+        return "the simulator cannot be reached"
     sys.stdout.write(output)
-    sys.stderr.write(complaint)
+    sys.stderr.write(error_line)
     return int(status)
 
 

@@ -32,9 +32,9 @@ class ProgramSimulator:
         self._input = rest[-_LONGEST_REQUEST:]
         return [Reply(protocol.encode_run(self._run(line + b"\n")), _LATENCY) for line in lines]
 
-    def _run(self, heard: bytes) -> protocol.Run:
+    def _run(self, received: bytes) -> protocol.Run:
         for request in self._members:
-            if heard.endswith(request):
+            if received.endswith(request):
                 return protocol.Run(0, self._output(request))
         return protocol.Run(2, "", "no simulated device has these arguments")
 
@@ -46,7 +46,7 @@ class ProgramSimulator:
                 line |= {
                     name: float(value)
                     for name, value in values.items()
-                    if math.isfinite(value) and name not in protocol.ABOUT
+                    if math.isfinite(value) and name not in protocol.METADATA_KEYS
                 }
                 output += json.dumps({keys.get(name, name): line[name] for name in line}) + "\n"
         return output

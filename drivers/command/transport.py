@@ -103,7 +103,9 @@ class _Child:
             )
         if status is None or ready:
             return None
-        return protocol.Run(status, _text(self._output), protocol.last_words(bytes(self._errors)))
+        return protocol.Run(
+            status, _text(self._output), protocol.last_error_line(bytes(self._errors))
+        )
 
     def end(self) -> None:
         """End the program and all that it started, letting it release its port first."""

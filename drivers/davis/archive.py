@@ -1,4 +1,9 @@
-"""Downloads a console's archive in instalments."""
+"""Downloads a console's archive in parts, so that live polling is never delayed for long.
+
+Each part resumes after the last record that was fetched. Records wait in the `Bookmark` until the
+download reaches the newest one, because only then can `dating` give them their true times. A
+*stamp* is a record's local date and time as the console's clock showed it.
+"""
 
 import math
 from collections import Counter
@@ -48,27 +53,27 @@ class Archive:
         period: int,
         reading: Callable[[bytes, float, int], Reading],
     ) -> History:
-        mark = Bookmark.load(bookmark)
-        dating, clock_error = self._read_clock(period, mark.offset)
+        state = Bookmark.load(bookmark)
+        dating, clock_error = self._read_clock(period, state.offset)
         warnings = [DRIFT] * (abs(clock_error) > _CLOCK_DRIFT) + [INTERVAL] * (period != 60)
-        overlap = self._tail(mark.delivered + mark.pending)
+        overlap = self._tail(state.delivered + state.pending)
         start = overlap[0][:4] if overlap else _guess_start(after, dating)
         records, damaged, complete = self._download(start, len(overlap), deadline, dating)
 
         if records[: len(overlap[1:])] == overlap[1:]:
             records = records[len(overlap[1:]) :]
-        if mark.pending and records and _restarts(mark.pending, records):
-            mark.pending, mark.damaged = [], 0
-            if not complete:  # such a logger cannot be read in instalments
-                return History([], mark.dump(), True, clock_error, (*warnings, DAMAGED))
-        mark.pending += records
-        mark.damaged += damaged
-        if not complete and len(mark.pending) < 2 * protocol.CAPACITY:
-            return History([], mark.dump(), False, clock_error, tuple(warnings))
+        if state.pending and records and _restarts(state.pending, records):
+            state.pending, state.damaged = [], 0
+            if not complete:  # such a logger cannot be read in parts
+                return History([], state.dump(), True, clock_error, (*warnings, DAMAGED))
+        state.pending += records
+        state.damaged += damaged
+        if not complete and len(state.pending) < 2 * protocol.CAPACITY:
+            return History([], state.dump(), False, clock_error, tuple(warnings))
 
-        timed, mark, trouble = self._finish(mark, dating)
+        timed, state, more_warnings = self._finish(state, dating)
         readings = [reading(record, time, period) for time, record in timed if time > after]
-        return History(readings, mark.dump(), True, clock_error, (*warnings, *trouble))
+        return History(readings, state.dump(), True, clock_error, (*warnings, *more_warnings))
 
     def _read_clock(self, period: int, first_offset: int | None) -> tuple[Dating, float]:
         stamp = self._console.stamp()
@@ -110,7 +115,7 @@ class Archive:
         page = None
         try:
             for number in range(pages):
-                # A download resumes from a record, so it must get past the known and the damaged.
+                # A download resumes from a record, so this part must get at least one new one.
                 progressed = len(records) >= max(overlap, 1)
                 overtime = self._console.clock.monotonic() - deadline
                 if progressed and overtime >= 0:
@@ -135,17 +140,17 @@ class Archive:
         return records, damaged + since_last_record, True
 
     def _finish(
-        self, mark: Bookmark, dating: Dating
+        self, state: Bookmark, dating: Dating
     ) -> tuple[list[tuple[int, bytes]], Bookmark, list[str]]:
         """The new records with their times, the next bookmark, and warnings."""
-        new, last = mark.pending, mark.delivered[-1:]
-        if last and _restarts(mark.delivered, new):  # the whole archive came again
-            new = new[new.index(mark.delivered[0]) + len(mark.delivered) :]
+        new, last = state.pending, state.delivered[-1:]
+        if last and _restarts(state.delivered, new):  # the whole archive came again
+            new = new[new.index(state.delivered[0]) + len(state.delivered) :]
         stamps = [_stamp(record) for record in last + new]
         offsets = dating.offsets(stamps)
         latest = -math.inf
         if last:
-            latest = stamps.pop(0) - (offsets.pop(0) or mark.offset or 0)
+            latest = stamps.pop(0) - (offsets.pop(0) or state.offset or 0)
         limit = dating.now - dating.offset + dating.period
         timed = []
         for record, stamp, offset in zip(new, stamps, offsets, strict=True):
@@ -154,16 +159,16 @@ class Archive:
                 timed.append((stamp - offset, record))
 
         undated = offsets.count(None)
-        unusable = mark.damaged + len(new) - len(timed) - undated
+        unusable = state.damaged + len(new) - len(timed) - undated
         warnings = [DAMAGED] * (unusable > protocol.RECORDS_PER_PAGE) + [UNDATED] * (undated > 0)
         if not undated and latest < limit - 4 * dating.period:
             warnings.append(STALLED)
         if undated and offsets[-1] is None:
             return timed, Bookmark(self._tail(new), dating.offset), warnings
         if not timed:
-            return timed, Bookmark(mark.delivered, mark.offset), warnings
+            return timed, Bookmark(state.delivered, state.offset), warnings
         time, newest = timed[-1]
-        tail = self._tail(mark.delivered + [record for _, record in timed])
+        tail = self._tail(state.delivered + [record for _, record in timed])
         return timed, Bookmark(tail, _stamp(newest) - time), warnings
 
 
@@ -187,7 +192,7 @@ def _restarts(held: list[bytes], records: list[bytes]) -> bool:
 
 
 def _up_to_newest(records: list[bytes], dating: Dating) -> Iterator[bytes]:
-    """The last page may go on, unmarked, with records from the ring's previous lap."""
+    """The last page may go on, unmarked, with old records not yet overwritten."""
     recent = _MARGIN + protocol.RECORDS_PER_PAGE * dating.period
     previous = None
     for record in records:

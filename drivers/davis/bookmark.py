@@ -1,4 +1,4 @@
-"""Where an archive download stands, in a form that survives a restart."""
+"""The progress of an archive download, saved as text so that it survives a restart."""
 
 import json
 import zlib
@@ -15,7 +15,7 @@ class Bookmark:
     offset: int | None = None
     """The last of those records' stamp, minus its true time."""
     pending: list[bytes] = field(default_factory=list)
-    """Records fetched since. They wait here, as only the archive's end settles their times."""
+    """Records fetched since. Their times are known only when the download is complete."""
     damaged: int = 0
     """Slots fetched since that hold no record."""
 

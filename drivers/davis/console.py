@@ -1,4 +1,4 @@
-"""Conversations with a console: waking it, asking, and trying again."""
+"""Exchanges with a console: waking it, sending commands, and retrying."""
 
 import struct
 from collections.abc import Callable, Iterator
@@ -46,7 +46,7 @@ class Console:
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        """Hang up afterwards: a WeatherLinkIP serves one client, and stalls if kept open."""
+        """Disconnect afterwards: a WeatherLinkIP serves one client, and stalls if kept open."""
         try:
             yield
         finally:

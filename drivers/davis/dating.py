@@ -3,8 +3,8 @@
 An *offset* is a stamp minus the Unix time that it stands for. Two are known: the console's now,
 and the one that it had at the last download. Records that follow each other at the archive
 interval form a *run* and share an offset. Walking back from now, each break between runs is a
-change of daylight saving, a setting of the clock, or a time when the console was off. Records
-whose offset cannot be told get no time.
+change of daylight dst_shift, a setting of the clock, or a time when the console was off. Records
+whose offset cannot be determined get no time.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ class Dating:
     """The console's stamp at this moment."""
     offset: int
     first_offset: int | None
-    """The offset of the first record, when an earlier download settled it."""
+    """The offset of the first record, if an earlier download determined it."""
 
     def offsets(self, stamps: Sequence[int]) -> list[int | None]:
         """The offset of each record, oldest first."""
@@ -73,17 +73,17 @@ class Dating:
     def _before(self, older: int, newer: int, offset: int) -> int | None:
         """The offset before a break, from the stamps on its two sides and the offset after it."""
         jump = newer - older - self.period
-        saving = zone_offset(newer + 3 * _HOUR, self.zone) - zone_offset(
+        dst_shift = zone_offset(newer + 3 * _HOUR, self.zone) - zone_offset(
             older - 3 * _HOUR, self.zone
         )
-        if saving and jump == saving:
-            return offset - saving
+        if dst_shift and jump == dst_shift:
+            return offset - dst_shift
         if self.first_offset is not None:
             if self._is_first(offset):
                 return offset
             if abs(offset - jump - self.first_offset) <= self.period + 60:
                 return self.first_offset
-            return offset - saving if self._is_first(offset - saving) else offset
+            return offset - dst_shift if self._is_first(offset - dst_shift) else offset
         if jump < 0 or jump == _HOUR:
             return None  # someone set the clock
         keeps_zone_time = abs(offset - zone_offset(newer, self.zone, fold=1)) < _HOUR / 2

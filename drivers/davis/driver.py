@@ -21,8 +21,8 @@ from drivers.davis.archive import Archive
 from drivers.davis.console import AsleepError, Console
 
 _SETUP_LIFETIME = 3600.0
-_LOOP2_PATIENCE = 3
-_MOST_RAIN_MM_PER_SECOND = 1.0
+_LOOP2_TRIES = 3
+_MAX_RAIN_MM_PER_SECOND = 1.0
 _OUTDOOR = frozenset({"temp_air", "relative_humidity", "wind_speed", "ghi"})
 _RAIN_COUNTERS = ("rain_today", "rain_year")
 _NO_COLLECTOR = "the console does not give its rain collector's size, so rain is left out"
@@ -47,7 +47,7 @@ class Vantage:
             except DeviceError:
                 self._setup_time = -math.inf  # it may be another console that comes back
                 raise
-            self._learn_setup()
+            self._read_setup()
         if self._model is not None and self._model not in protocol.MODELS:
             self._setup_time = -math.inf
             raise BadReplyError(f"station type {self._model} is not a Vantage: check the port")
@@ -58,7 +58,7 @@ class Vantage:
         with self._console.session():
             deadline = self._console.clock.monotonic() + budget
             period = self._archive.period()
-            self._learn_setup()
+            self._read_setup()
             return self._archive.fetch(after, bookmark, deadline, period, self._logged_reading)
 
     def read_clock(self) -> float:
@@ -89,7 +89,7 @@ class Vantage:
 
     def _loop2(self) -> bytes | None:
         """The first Pro and early firmware have no LOOP2, so stop asking until the next setup."""
-        if self._loop2_misses < _LOOP2_PATIENCE:
+        if self._loop2_misses < _LOOP2_TRIES:
             self._loop2_misses += 1
             with suppress(DeviceError):
                 packet = self._console.packet(b"LPS 2 1", tries=1)
@@ -98,7 +98,7 @@ class Vantage:
                     return packet
         return None
 
-    def _learn_setup(self) -> None:
+    def _read_setup(self) -> None:
         """Ask for the model and the rain collector. Readings go on if the console does not say."""
         now = self._console.clock.monotonic()
         if expired := abs(now - self._setup_time) > _SETUP_LIFETIME:
@@ -111,13 +111,13 @@ class Vantage:
                 self._click_mm = protocol.click_mm(self._console.setting(protocol.SETUP_ADDRESS))
 
     def _add_rain(self, values: dict[str, float], slot: int) -> None:
-        """Add the clicks since the previous slot's poll. After a gap, the archive has the rain."""
+        """Add the rain gauge's bucket tips since the last poll. The archive covers longer gaps."""
         # The year's counter carries the rise across midnight, when the day's restarts.
         counters = {name: value for name, value in values.items() if name in _RAIN_COUNTERS}
         values.pop("rain_year", None)
         previous, self._rain_counters = self._rain_counters, (slot, counters)
         if previous and previous[0] == slot - 1 and self._click_mm:
-            most = _MOST_RAIN_MM_PER_SECOND * self._interval / self._click_mm
+            most = _MAX_RAIN_MM_PER_SECOND * self._interval / self._click_mm
             rises = (counters[name] - previous[1][name] for name in counters.keys() & previous[1])
             if possible := [rise for rise in rises if 0 <= rise <= most]:
                 values["rain"] = max(possible)
@@ -128,9 +128,9 @@ class Vantage:
         marks: tuple[Mark, ...] = ()
         if not _OUTDOOR & values.keys():
             marks = ("sensors_silent",)
-            values.pop("rain", None)  # an unheard collector counts 0, as a dry one does
+            values.pop("rain", None)  # without reception the rain gauge reads 0
             warnings.append(
-                "the console hears no outdoor sensors: check the transmitter's battery and range"
+                "the console receives no outdoor sensors: check the transmitter's battery and range"
             )
         for name in values.keys() & {"rain", "rain_rate", "rain_today"}:
             if self._click_mm:
@@ -144,7 +144,9 @@ class Vantage:
                 values["temp_module"] = values.pop(probe)
             else:
                 warnings.append(f"the module's probe, {probe}, gives no reading")
-        if self._model != protocol.PRO:  # a Vue has no probes, yet does not always dash them
+        if (
+            self._model != protocol.PRO
+        ):  # a Vue has no probes, but does not always mark them missing
             values = {name: value for name, value in values.items() if name not in fields.PROBES}
         return Reading(values, marks=marks, warnings=tuple(warnings))
 

@@ -1,4 +1,9 @@
-"""Where each value lies in a packet or an archive record, and in which unit."""
+"""Where each value lies in a packet or an archive record, and in which unit.
+
+Two terms are Davis's own. A *dashed* value is a missing one, which the console shows as dashes. A
+*click* is one tip of the rain gauge's bucket. Reference: Davis Instruments, Vantage Serial
+Communication Reference Manual.
+"""
 
 import struct
 from collections.abc import Iterable, Mapping
@@ -7,7 +12,7 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    """value = (raw - zero) * scale, rounded to the decimals that one step of raw deserves."""
+    """value = (raw - zero) * scale, rounded to match the resolution of the raw value."""
 
     scale: float
     decimals: int
@@ -112,7 +117,7 @@ def decode(fields: Iterable[Field], data: bytes) -> Decoded:
 
 
 def encode(fields: Iterable[Field], values: Mapping[str, float], into: bytearray) -> None:
-    """Write values as a console would: held to each field's range, and dashed when absent."""
+    """Write values as a console would: limited to each field's range, and dashed when absent."""
     for field in fields:
         raw = field.dashed[0]
         if field.name in values:

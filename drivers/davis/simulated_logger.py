@@ -1,4 +1,4 @@
-"""The clock and the ring of archive records in a simulated console."""
+"""The clock and the ring buffer of archive records in a simulated console."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ _MEANS = ("ghi", "temp_air", "wind_speed", "uv_index")
 
 
 class SimulatedLogger:
-    """Starts with as much of the source's past as the ring holds. Logs only when it must."""
+    """Starts with as much of the source's past as the buffer holds. Records are made on demand."""
 
     def __init__(self, source: Source, device: Device) -> None:
         self.minutes = 1

@@ -13,7 +13,7 @@ from drivers.davis.protocol import ACK, AWAKE, CANCEL, ESC, NAK, with_crc
 from drivers.davis.simulated_logger import SimulatedLogger
 from drivers.simulation.counters import DailyCounter
 
-_PACKET_SECONDS, _MOST_PACKETS = 2.5, 220
+_PACKET_SECONDS, _MAX_PACKETS = 2.5, 220
 _LONGEST_COMMAND = 32
 _EEPROM_SIZE = 4096
 _RESEND = (NAK, protocol.RESEND)  # programs disagree on which byte asks for a page again
@@ -26,12 +26,12 @@ class VantageSimulator:
         assert isinstance(device.options, DavisOptions)
         self.model: Literal["pro", "pro2", "vue"] = "pro2"
         self.click_mm = 0.2
-        self.logger = SimulatedLogger(self._sense, device)
+        self.logger = SimulatedLogger(self._measure, device)
         self._source = source
         self._clock = clock
         self._probe = device.options.temp_module
         self._rain = DailyCounter(
-            lambda time: (self._sense(time) or {}).get("rain", 0), device, clock.time()
+            lambda time: (self._measure(time) or {}).get("rain", 0), device, clock.time()
         )
         self._input = b""
         self._heard_at = -math.inf
@@ -44,7 +44,7 @@ class VantageSimulator:
         if self._source(now) is None:
             return []
         if now - self._heard_at > 1 and not data.strip(protocol.WAKE):
-            self._input, self._awaited = b"", None  # the last host left in mid-request
+            self._input, self._awaited = b"", None  # the last request was left unfinished
         self._heard_at = now
         replies: list[Reply] = []
         for code in data:
@@ -58,7 +58,7 @@ class VantageSimulator:
             self._rain.today = 0
         return fault == "counter_reset"
 
-    def _sense(self, time: float) -> dict[str, float] | None:
+    def _measure(self, time: float) -> dict[str, float] | None:
         """The source's values as the console has them: by probe, and with rain in clicks."""
         if (measured := self._source(time)) is None:
             return None
@@ -152,9 +152,9 @@ class VantageSimulator:
         now = self._clock.time()
         self._rain.advance(now)
         replies = []
-        for n in range(min(count, _MOST_PACKETS)):
+        for n in range(min(count, _MAX_PACKETS)):
             delay = n * _PACKET_SECONDS
-            packet = self._packet(self._sense(now + delay) or {}, kinds[n % len(kinds)])
+            packet = self._packet(self._measure(now + delay) or {}, kinds[n % len(kinds)])
             replies.append(Reply(packet if n else ACK + packet, delay))
         return replies or [Reply(NAK)]
 

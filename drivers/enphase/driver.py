@@ -11,7 +11,7 @@ from drivers.reports import CLOCK_TOLERANCE, Reports
 from drivers.shared_poll import SharedPoll
 
 _WATTS = {"p_ac": (-100.0, 2000.0)}
-_MOST_NAMED = 60
+_MAX_SERIALS_SHOWN = 60
 
 
 class Inverter:
@@ -29,7 +29,9 @@ class Inverter:
         inverters, clock_offset, warnings = self._poll.answer()
         self._was_listed = self._was_listed or self._unit in inverters
         if self._unit is None or (inverters and not self._was_listed):
-            serials = ", ".join(map(str, sorted(inverters)[:_MOST_NAMED])) or "none at present"
+            serials = (
+                ", ".join(map(str, sorted(inverters)[:_MAX_SERIALS_SHOWN])) or "none at present"
+            )
             raise BadReplyError(f"set unit to a serial number that the gateway lists: {serials}")
         if report := inverters.get(self._unit):
             report = check_bounds(replace(report, warnings=warnings), _WATTS)

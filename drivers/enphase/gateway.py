@@ -1,4 +1,4 @@
-"""Conversations with a gateway: logging in, reading its clock, and choosing what to ask for."""
+"""Exchanges with a gateway: logging in, reading its clock, and choosing what to ask for."""
 
 import math
 from http import HTTPStatus
@@ -15,7 +15,7 @@ _RECHECK_SECONDS = 3600
 _EXPIRY_NOTICE = 14 * 86400
 _NOT_OFFERED = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 
-DRIFT = "the gateway's clock is more than a minute from the station's, and it stamps the readings"
+DRIFT = "the gateway's clock, which times the readings, is more than a minute from the station's"
 EXPIRING = "the gateway's token expires within 14 days: put a new one in token_file"
 
 
@@ -49,7 +49,7 @@ class Gateway:
         return Snapshot(inverters, self._offset, tuple(warnings))
 
     def info(self) -> protocol.Info | None:
-        """Needs no login. Readings go on without it, if the login does."""
+        """Read the serial number, firmware and clock. This needs no login, and may give None."""
         self._info = protocol.decode_info(self._get(protocol.INFO).body)
         self._offset = 0.0
         if self._info:
@@ -62,14 +62,14 @@ class Gateway:
         return abs(self._clock.time() - last) >= _RECHECK_SECONDS
 
     def _inverters(self) -> protocol.Inverters:
-        """From the detailed document, and from the plain list where that falls short."""
+        """Read the detailed document, and the plain list for any inverters that it lacks."""
         if not self._is_due(self._no_details_time):
             return self._listed()
         response = self._logged_in(protocol.DETAILS)
         try:
             detailed, complete = protocol.decode_details(self._body(response, protocol.DETAILS))
         except (BadReplyError, LoginError):
-            # A passing failure must not turn the next hour's means into bare powers.
+            # A short failure must not reduce the next hour's readings to power alone.
             if self._gave_details and response.status not in _NOT_OFFERED:
                 raise
             listed = self._listed()
@@ -118,9 +118,9 @@ class Gateway:
             raise LoginError("the gateway does not give its serial number: set password_file")
         return login.factory_password(self._info.serial)
 
-    def _get(self, path: str, **proof: str | None) -> web.Response:
+    def _get(self, path: str, **login_headers: str | None) -> web.Response:
         headers = {"Host": self._endpoint.authority}
-        headers |= {name: value for name, value in proof.items() if value}
+        headers |= {name: value for name, value in login_headers.items() if value}
         return web.get(self._transport, path, headers, self._options.timeout)
 
     def _body(self, response: web.Response, path: str) -> bytes:

@@ -73,7 +73,7 @@ def digest_parameters(headers: Iterable[str]) -> dict[str, str]:
     return {}
 
 
-def digest_proof(parameters: Mapping[str, str], password: str) -> str:
+def digest_hash(parameters: Mapping[str, str], password: str) -> str:
     def md5(*parts: str) -> str:
         return hashlib.md5(":".join(parts).encode(), usedforsecurity=False).hexdigest()
 
@@ -91,7 +91,7 @@ def digest_answer(challenge: Mapping[str, str], user: str, password: str, path: 
     answer |= {key: challenge[key] for key in ("realm", "nonce", "opaque") if key in challenge}
     if "qop" in challenge:
         answer |= {"qop": "auth", "nc": "00000001", "cnonce": os.urandom(8).hex()}
-    answer["response"] = digest_proof(answer, password)
+    answer["response"] = digest_hash(answer, password)
     return "Digest " + ", ".join(
         f"{key}={value}" if key in ("qop", "nc") else f'{key}="{value}"'
         for key, value in answer.items()

@@ -1,4 +1,4 @@
-"""A simulated micro-inverter, which reports at a moment of its own."""
+"""A simulated micro-inverter, which reports on its own schedule."""
 
 import math
 from statistics import fmean

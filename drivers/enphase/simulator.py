@@ -68,7 +68,7 @@ class GatewaySimulator:
         recent_only = (protocol.DETAILS, protocol.SESSION) if self._is_recent else ()
         if path not in (protocol.LIST, *recent_only):
             return _response(HTTPStatus.NOT_FOUND, b'{"status": 404}')
-        if not self._admits(request, target):
+        if not self._is_authorised(request, target):
             challenge = f'WWW-Authenticate: Digest qop="auth", realm="{_REALM}", nonce="{_NONCE}"'
             headers = [] if self._is_recent else [challenge]
             return _response(HTTPStatus.UNAUTHORIZED, b'{"status": 401}', headers=headers)
@@ -84,7 +84,7 @@ class GatewaySimulator:
         peaks = {inverter.serial: inverter.peak for inverter in self._inverters}
         return _response(HTTPStatus.OK, encode(inverters, peaks))
 
-    def _admits(self, request: str, target: str) -> bool:
+    def _is_authorised(self, request: str, target: str) -> bool:
         if self._secret is None:
             return True
         offered = re.findall(r"(?im)^authorization: *([^\r\n]*)", request)
@@ -92,7 +92,7 @@ class GatewaySimulator:
             return offered == [f"Bearer {self._secret}"]
         answer = login.digest_parameters(offered)
         wanted = {"username": self._options.user, "realm": _REALM, "nonce": _NONCE, "uri": target}
-        proof = login.digest_proof(answer | wanted, self._secret)
+        proof = login.digest_hash(answer | wanted, self._secret)
         return answer.get("response") == proof
 
 

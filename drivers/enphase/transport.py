@@ -56,7 +56,7 @@ class WebTransport(TcpTransport):
         self._connect(host, port)
         if not tls:
             return
-        # Each gateway signs its own certificate, so only its fingerprint can vouch for it.
+        # Each gateway signs its own certificate, so only its fingerprint can identify it.
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         self._socket = secured = context.wrap_socket(self._socket, server_hostname=host)

@@ -19,7 +19,7 @@ class Response(NamedTuple):
 
 
 def get(transport: Transport, path: str, headers: Mapping[str, str], timeout: float) -> Response:
-    """A connection for each request, so that a late reply cannot pass for the next."""
+    """A connection for each request, so that a late reply is not taken for the next."""
     lines = [f"GET {path} HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items())]
     lines += ["Accept: */*", "Connection: close"]
     try:
@@ -38,7 +38,7 @@ def get(transport: Transport, path: str, headers: Mapping[str, str], timeout: fl
     except (HTTPException, ValueError, OverflowError):
         # None of the reply is quoted: it might repeat the login.
         raise BadReplyError(
-            f"the reply to {path} is cut, or is not HTTP: check the address and the network"
+            f"the reply to {path} is incomplete, or is not HTTP: check the address and the network"
         ) from None
     finally:
         transport.close()

@@ -50,8 +50,8 @@ class TransactionError(BadReplyError):
 
 
 @dataclass
-class _Conversation:
-    """What has passed with one unit. An inverter and its meter can be two clients of one unit."""
+class _History:
+    """The recent exchanges with one unit, shared by its clients, such as an inverter and meter."""
 
     transaction: int = 0
     overdue: dict[Request, float] = field(default_factory=dict)
@@ -61,7 +61,7 @@ class _Conversation:
     repeatable_until: float = -math.inf
 
 
-_conversations: WeakKeyDictionary[Transport, dict[int, _Conversation]] = WeakKeyDictionary()
+_histories: WeakKeyDictionary[Transport, dict[int, _History]] = WeakKeyDictionary()
 
 
 class Client:
@@ -73,7 +73,7 @@ class Client:
         self._interval = device.interval
         self._framing = framing_of(device)
         self._is_serial = is_serial(device.address)
-        self._past = _conversations.setdefault(transport, {}).setdefault(self.unit, _Conversation())
+        self._history = _histories.setdefault(transport, {}).setdefault(self.unit, _History())
         self._served: set[Request] = set()
         self._wait_until: float | None = None
         self._wait_share = _LONG_WAIT
@@ -140,39 +140,39 @@ class Client:
         return True
 
     def _ask(self, request: Request) -> bytes:
-        past, now = self._past, self._transport.monotonic()
-        past.overdue = {old: until for old, until in past.overdue.items() if until > now}
-        others = [old for old in past.overdue if old != request]
+        history, now = self._history, self._transport.monotonic()
+        history.overdue = {old: until for old, until in history.overdue.items() if until > now}
+        others = [old for old in history.overdue if old != request]
         if any(old.registers == request.registers for old in others):
             self._discard_late_replies()
         answer = self._exchange(request)
-        if isinstance(answer, int) and others and past.overdue:  # the exception may be theirs
+        if isinstance(answer, int) and others and history.overdue:  # it may answer one of those
             self._discard_late_replies()
             answer = self._exchange(request)
         if isinstance(answer, bytes) and self._may_be_repeated(request, answer):
             first, answer = answer, self._exchange(request)
             if answer != first:  # it was a repeat, so one more reply is on its way
-                past.overdue[request] = self._latest_reply()
-        past.last_request, past.last_reply = request, answer
-        past.repeatable_until = self._latest_reply()
+                history.overdue[request] = self._latest_reply()
+        history.last_request, history.last_reply = request, answer
+        history.repeatable_until = self._latest_reply()
         if isinstance(answer, int):
             raise _exception(request, answer)
         return answer
 
     def _may_be_repeated(self, request: Request, answer: bytes) -> bool:
         """Some gateways send a reply twice, so that it seems to answer the next request too."""
-        past = self._past
-        is_recent = self._transport.monotonic() < past.repeatable_until
-        return is_recent and answer == past.last_reply and request != past.last_request
+        history = self._history
+        is_recent = self._transport.monotonic() < history.repeatable_until
+        return is_recent and answer == history.last_reply and request != history.last_request
 
     def _latest_reply(self) -> float:
         return self._transport.monotonic() + _LATEST_REPLY * self._options.timeout
 
     def _discard_late_replies(self) -> None:
-        until = max(self._past.overdue.values())
+        until = max(self._history.overdue.values())
         while (left := until - self._transport.monotonic()) > 0.001:
             self._transport.read(MAX_FRAME, left)
-        self._past.overdue.clear()
+        self._history.overdue.clear()
 
     def _exchange(self, request: Request) -> bytes | int:
         transport, options, rtu = self._transport, self._options, self._framing.rtu
@@ -180,7 +180,7 @@ class Client:
             transport.drain()  # opens the link, since some devices need the pause after that
             transport.clock.sleep(options.pause)
         transport.drain(max(_BITS_BETWEEN_FRAMES / options.baudrate, _SHORTEST_GAP) if rtu else 0)
-        transaction = self._past.transaction = self._past.transaction % 0xFFFF + 1
+        transaction = self._history.transaction = self._history.transaction % 0xFFFF + 1
         frame = self._framing.request(request, transaction)
         transport.write(frame)
         latest, answered, received = self._latest_reply(), False, b""
@@ -202,8 +202,8 @@ class Client:
             raise self._explained(error, request, received) from None
         finally:
             # When a repeated request is answered, the second answer may still be on its way.
-            if not answered or request in self._past.overdue:
-                self._past.overdue[request] = latest
+            if not answered or request in self._history.overdue:
+                self._history.overdue[request] = latest
         return answer
 
     def _explained(self, error: DeviceError, request: Request, received: bytes) -> DeviceError:

@@ -6,7 +6,7 @@ from drivers.contract import Clock, Device, Source
 from drivers.simulation.counters import DailyCounter
 
 _FIRST_TOTAL = 1_000_000.0
-"""Wh. A device that has run before, since a total of zero means "no value"."""
+"""Wh. The total does not start at zero, because zero means "no value"."""
 
 
 class CountingSource:

@@ -1,4 +1,4 @@
-"""Finds profile files, and reads them as editors really save them."""
+"""Finds profile files, and reads them in any encoding that common editors save."""
 
 import os
 import tomllib
@@ -17,7 +17,7 @@ _MAX_DOTS = 200
 
 
 def find_profile(name: object, folders: Sequence[Path]) -> Path:
-    """A path counts from the first folder. A bare name is looked up in each one's `profiles`."""
+    """A path is relative to the first folder. A bare name is looked up in each one's `profiles`."""
     if isinstance(name, str) and ("/" in name or "." in name):
         path = Path(*folders[:1], os.path.expanduser(name)).absolute()
         if os.path.isfile(path):

@@ -1,4 +1,4 @@
-"""What every simulated Modbus device shares: hearing requests and answering reads."""
+"""What every simulated Modbus device shares: parsing requests and answering reads."""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ class RegisterServer(ABC):
         self._framing = framing_of(device)
         self._clock = clock
         self._source = CountingSource(source, device, clock)
-        self._heard = b""
+        self._received = b""
         self._second = math.nan
         self._is_on = False
 
@@ -43,12 +43,12 @@ class RegisterServer(ABC):
         return fault == "counter_reset" and self._source.reset_counter()
 
     def receive(self, data: bytes) -> Sequence[Reply]:
-        # A piece that holds a whole request owes nothing to what an earlier host left unfinished.
+        # If the new bytes hold a whole request, ignore what an earlier host left unfinished.
         requests = list(self._framing.requests(data))
         if not requests:
-            data = self._heard + data
+            data = self._received + data
             requests = list(self._framing.requests(data))
-        self._heard = data[requests[-1][2] if requests else 0 :][-MAX_FRAME:]
+        self._received = data[requests[-1][2] if requests else 0 :][-MAX_FRAME:]
         return [
             Reply(self._framing.reply(request, transaction, self._checked_answer(request)))
             for request, transaction, _ in requests

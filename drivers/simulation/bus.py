@@ -38,12 +38,12 @@ class Bus:
         self._faults = faults
         self._random = Random(f"{faults.seed if faults else 0} {first.address}")
         self._injected: deque[Fault | None] = deque()
-        self._away_until = -math.inf
+        self._unplugged_until = -math.inf
         self._lock = Lock()
 
     @property
-    def is_away(self) -> bool:
-        return self.clock.monotonic() < self._away_until
+    def is_unplugged(self) -> bool:
+        return self.clock.monotonic() < self._unplugged_until
 
     def inject(self, fault: Fault, count: int = 1, *, after: int = 0) -> None:
         """Let `after` replies pass, then apply a fault to the next `count`.
@@ -53,20 +53,20 @@ class Bus:
         self._injected.extend([None] * after + [fault] * count)
 
     def upset(self, fault: Fault) -> None:
-        """Reset a counter or move a scale factor now, in every device that can."""
+        """Reset a counter or change a scale factor now, in every device that can."""
         with self._lock:
             for simulator in self.simulators:
-                self._upset(simulator, fault)
+                self._apply_device_fault(simulator, fault)
 
     def vanish(self, seconds: float = math.inf) -> None:
         """Unplug the link for that long, or until `restore`."""
         self.fault_counts["vanish"] += 1
-        self._away_until = self.clock.monotonic() + seconds
+        self._unplugged_until = self.clock.monotonic() + seconds
 
     def restore(self) -> None:
-        self._away_until = -math.inf
+        self._unplugged_until = -math.inf
 
-    def hear(self, data: bytes, wire: Wire) -> None:
+    def receive(self, data: bytes, wire: Wire) -> None:
         """Give the host's bytes to every simulator, and put their replies on its wire."""
         with self._lock:
             now = self.clock.monotonic()
@@ -88,7 +88,7 @@ class Bus:
             return self._random.choice(self._faults.kinds)
         return None
 
-    def _upset(self, simulator: Simulator, fault: Fault) -> None:
+    def _apply_device_fault(self, simulator: Simulator, fault: Fault) -> None:
         if (
             (fault == "counter_reset" or fault == "scale_factor")
             and isinstance(simulator, Upsettable)
@@ -106,7 +106,7 @@ class Bus:
             case None:
                 return deliveries
             case "counter_reset" | "scale_factor":
-                self._upset(simulator, fault)
+                self._apply_device_fault(simulator, fault)
                 return deliveries
             case "vanish":
                 self.vanish(self._random.uniform(*_VANISH_SECONDS))

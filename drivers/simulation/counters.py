@@ -8,7 +8,7 @@ from drivers.contract import Device
 
 
 class DailyCounter:
-    """Adds up `amount(end of slot)`, so that the sum does not depend on when it is asked for."""
+    """Adds `amount(time)` at the end of each polling interval, however often it is read."""
 
     def __init__(self, amount: Callable[[float], float], device: Device, start: float) -> None:
         self._amount = amount

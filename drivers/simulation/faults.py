@@ -11,7 +11,7 @@ FAULTS: tuple[Fault, ...] = get_args(Fault)
 
 @dataclass(frozen=True)
 class Faults:
-    """A seeded mix of faults. `rate` is the share of replies that meet one."""
+    """A seeded mix of faults. `rate` is the fraction of replies that have a fault."""
 
     seed: int = 0
     rate: float = 0.02

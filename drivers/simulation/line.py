@@ -1,4 +1,4 @@
-"""The far end of one link, and the two ways to reach it."""
+"""The simulated devices of one link, reached in memory or through a real port."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

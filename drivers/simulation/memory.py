@@ -16,12 +16,12 @@ class MemoryTransport(Stream):
         return self.clock.monotonic()
 
     def _open(self) -> None:
-        if self._bus.is_away:
+        if self._bus.is_unplugged:
             raise OSError("unplugged")
 
     def _send(self, data: bytes) -> None:
         self._open()
-        self._bus.hear(data, self._wire)
+        self._bus.receive(data, self._wire)
 
     def _receive(self, size: int, timeout: float) -> bytes:
         self._open()
@@ -33,6 +33,6 @@ class MemoryTransport(Stream):
         return self._wire.take(due, size)
 
     def _shut(self) -> None:
-        # A late reply dies with its connection, but still comes down a serial line.
+        # Closing a TCP connection discards a late reply. On a serial line it still arrives.
         if not self._bus.is_serial:
             self._wire = Wire()

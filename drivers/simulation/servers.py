@@ -35,7 +35,7 @@ class Server(ABC):
 
 
 class PtyServer(Server):
-    """With a `path`, a link by that name comes and goes with the device, as udev's do."""
+    """With a `path`, a symbolic link exists there while the device is plugged in, as with udev."""
 
     def __init__(self, bus: Bus, path: Path | None) -> None:
         super().__init__(bus)
@@ -54,7 +54,7 @@ class PtyServer(Server):
             self._path.symlink_to(os.ttyname(far))
 
     def _step(self) -> None:
-        away = self._bus.is_away
+        away = self._bus.is_unplugged
         if away and self._path:
             self.close()
         elif not self._ends:
@@ -62,8 +62,8 @@ class PtyServer(Server):
         tick = _IDLE_TICK if self._wire.next_due is None else _BUSY_TICK
         ready, _, _ = select.select(self._ends[:1], [], [], tick)
         with suppress(BlockingIOError):  # as on a real line, what nobody reads is lost
-            if ready and (data := os.read(ready[0], _CHUNK)) and not self._bus.is_away:
-                self._bus.hear(data, self._wire)
+            if ready and (data := os.read(ready[0], _CHUNK)) and not self._bus.is_unplugged:
+                self._bus.receive(data, self._wire)
             while not away and (data := self._wire.take(self._bus.clock.monotonic(), _CHUNK)):
                 os.write(self._ends[0], data)
 
@@ -95,18 +95,18 @@ class TcpServer(Server):
                 client.settimeout(1.0)
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for client in list(self._clients):
-            if self._bus.is_away or not self._attend(client, client in ready):
+            if self._bus.is_unplugged or not self._serve_client(client, client in ready):
                 del self._clients[client]
                 client.close()
 
-    def _attend(self, client: socket.socket, readable: bool) -> bool:
-        """Exchange what is waiting, and say whether the connection still stands."""
+    def _serve_client(self, client: socket.socket, readable: bool) -> bool:
+        """Exchange what is waiting, and return whether the connection is still open."""
         wire = self._clients[client]
         try:
             if readable:
                 if not (data := client.recv(_CHUNK)):
                     return False
-                self._bus.hear(data, wire)
+                self._bus.receive(data, wire)
             while data := wire.take(self._bus.clock.monotonic(), _CHUNK):
                 client.sendall(data)
         except OSError:

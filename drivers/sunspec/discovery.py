@@ -1,4 +1,4 @@
-"""Finds a device's SunSpec map, and walks its chain of models by their headers alone."""
+"""Finds a device's SunSpec register map, and lists its models by reading only their headers."""
 
 import struct
 from collections.abc import Sequence
@@ -20,11 +20,14 @@ class Header(NamedTuple):
 
 
 def find_base(client: Client, bases: Sequence[int], *, thorough: bool) -> int:
-    """The address of the marker. Unless `thorough`, silence at the first base ends the search."""
+    """The address of the "SunS" marker, where the map starts.
+
+    Unless `thorough` is set, silence at the first address ends the search.
+    """
     failure: DeviceError | None = None
     answered = False
     for base in bases:
-        # Lengths differ, so that a late reply from one base cannot pass for another's.
+        # Lengths differ, so that a late reply from one base is not taken for another's.
         count = 2 + (BASES.index(base) if base in BASES else 0)
         try:
             if client.read(HOLDING, base, count, retry=answered or not failure)[:4] == MARKER:
@@ -37,7 +40,7 @@ def find_base(client: Client, bases: Sequence[int], *, thorough: bool) -> int:
             if not (thorough or answered):
                 break
             if isinstance(error, LinkError):
-                client.reopen()  # some devices hang up at an address that they lack
+                client.reopen()  # some devices disconnect at an address that they lack
     if failure and not answered:
         raise failure
     raise BadReplyError(
@@ -63,7 +66,7 @@ def walk(client: Client, base: int) -> tuple[list[Header], bool]:
 
 
 def _header(client: Client, base: int, address: int) -> bytes | None:
-    """None if the device is there, and refuses, keeps silent or hangs up at this address."""
+    """None if the device is there, and refuses, is silent or disconnects at this address."""
     try:
         return client.read(HOLDING, address, 2)
     except RefusedError:

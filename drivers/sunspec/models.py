@@ -1,4 +1,8 @@
-"""Where the SunSpec information models keep each quantity. Offsets count from the id register."""
+"""Where the SunSpec information models keep each quantity.
+
+A *model* is a numbered block of registers, and a *point* is one value in it. Offsets count from the
+model's id register. Reference: SunSpec Device Information Model Specification 1.2.1.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

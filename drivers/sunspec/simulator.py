@@ -1,4 +1,4 @@
-"""A SunSpec inverter or meter with light and module temperature sensors. No I/O."""
+"""A SunSpec inverter or meter with irradiance and module temperature sensors. No I/O."""
 
 import struct
 from functools import cache

@@ -83,7 +83,7 @@ class Stream(ABC):
             while self.read(_CHUNK, quiet) and self.monotonic() < deadline:
                 pass
         except LinkError:
-            # A peer that hung up between polls is no failure: the next write reconnects.
+            # It is not a failure if the peer disconnected between polls: the next write reconnects.
             if not was_open:
                 raise
 
@@ -139,4 +139,4 @@ def read_frame(
     # An adapter may add a zero byte when it switches from sending to receiving.
     if not received or (echo and received.strip(b"\0") == echo.strip(b"\0")):
         raise NoReplyError(f"no reply within {timeout:g} s")
-    raise BadReplyError(f"cut or corrupt reply, starting {received[:8].hex(' ')}")
+    raise BadReplyError(f"incomplete or corrupt reply, starting {received[:8].hex(' ')}")

@@ -73,9 +73,9 @@ def test_simulate_serves_them_to_read_check_and_acquire(tmp_path, pvstation):
             sent = b"".join(bytes.fromhex(line.partition(" > ")[2]) for line in lines)
             assert b"Authorization" in sent and token()[-20:].encode() not in sent
             settings = load_settings("sim/station.toml")
+            open_store(settings, create=True).close()  # or we would race `acquire` to create it
             with subprocess.Popen([*PVSTATION, "acquire", "--config", settings.path]) as logger:
                 try:
-                    wait_for(settings.store_path.exists)
                     wait_for(lambda: {each.device for each in stored(settings)} == set(DEVICES))
                 finally:
                     logger.terminate()

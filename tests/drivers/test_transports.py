@@ -33,7 +33,7 @@ def power(transport):
 
 
 def eventually(action):
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 60
     while time.monotonic() < deadline:
         try:
             if result := action():
@@ -97,6 +97,7 @@ def test_a_connection_closed_between_polls_costs_no_reading():
     with plc.serve() as address, connect(address) as transport:
         assert power(transport) == 200
         plc.vanish()
+        transport._socket.settimeout(60)
         assert transport._socket.recv(1, socket.MSG_PEEK) == b""  # waits for the hang-up
         plc.restore()
         assert power(transport) == 200

@@ -1,9 +1,9 @@
 """Reads one inverter over the binary protocol.
 
-A reply does not name its sender, so two guards keep a late one from passing for another
-inverter's. After a failure the line must fall quiet before anyone asks again. And each answer
-that we use is followed by another question: had a stray reply been taken for the answer, the
-true one would now turn up out of turn, or a silent unit would stay silent.
+A reply does not name its sender, so a late one could be taken for another inverter's. Two checks
+prevent this. After a failure, the line must be silent before the next request is sent. And each
+reply that we use is followed by another request. If the first reply was really another inverter's,
+this request gets either the wrong kind of reply or none.
 """
 
 from collections.abc import Iterator
@@ -31,18 +31,18 @@ class BinaryInverter:
 
     def _measure(self) -> Reading:
         self._transport.drain()
-        values = self._yield()
+        values = self._power_and_energy()
         marks: tuple[Mark, ...] = ()
         measurements = self._ask(protocol.MEASUREMENTS)
         if measurements and (status := self._ask(protocol.STATUS)):
             values["status"], marks = protocol.decode_status(status)
         else:
-            self._yield()  # shows that the answers so far were this unit's
+            self._power_and_energy()  # shows that the answers so far were this unit's
         if measurements:
             values |= protocol.decode(protocol.MEASUREMENTS, measurements)
         return Reading(values, marks=marks + plausibility(values))
 
-    def _yield(self) -> dict[str, float]:
+    def _power_and_energy(self) -> dict[str, float]:
         payload = self._ask(protocol.YIELD)
         if payload is None:
             raise NoReplyError(f"unit {self._unit}: no reply within {self._timeout:g} s: {SILENT}")
@@ -62,7 +62,7 @@ class BinaryInverter:
                 echo=request,
             )
             if others or code not in (query.reply_code, protocol.REFUSED):
-                raise BadReplyError("a reply came out of turn")
+                raise BadReplyError("a reply to another request came")
         except (NoReplyError, BadReplyError) as error:
             self._transport.drain(_QUIET_TIMEOUTS * self._timeout)
             if isinstance(error, NoReplyError):

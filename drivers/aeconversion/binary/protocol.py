@@ -27,7 +27,8 @@ HEALTHY = struct.pack(">III", 0xA83, 0, 0)
 _SIZES = {REFUSED: 0} | {query.reply_code: query.size for query in QUERIES}
 _POWER_LIMITED = 1 << 3
 _ONE = 65536
-# Name, factor and decimals of each 16.16 number. Sources disagree on the two that are skipped.
+# Name, factor and decimals of each 16.16 fixed-point number. Two are skipped,
+# because the sources disagree on them.
 _NUMBERS = {
     YIELD: {0: ("p_ac", 1.0, 2), 4: ("energy_today", 1.0, 2)},
     MEASUREMENTS: {
@@ -39,7 +40,7 @@ _NUMBERS = {
         24: ("temp_inverter", 1.0, 1),
     },
 }
-# A look-ahead, so that a false start in noise cannot swallow the frame behind it.
+# A look-ahead, so that a false start in noise cannot hide the frame after it.
 _REPLY = re.compile(rb"(?=!('(?:@[@\r]|[^@\r]){2,34})\r)")
 
 

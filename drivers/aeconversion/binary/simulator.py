@@ -12,10 +12,12 @@ _LONGEST_REQUEST = 12
 
 class BinarySimulator(SimulatedInverter):
     def receive(self, data: bytes) -> Sequence[Reply]:
-        heard = self._input + data
-        self._input = heard[-_LONGEST_REQUEST:]
+        received = self._input + data
+        self._input = received[-_LONGEST_REQUEST:]
         for query in protocol.QUERIES:
-            if heard.endswith(protocol.request(self._unit, query)) and (values := self._values()):
+            if received.endswith(protocol.request(self._unit, query)) and (
+                values := self._values()
+            ):
                 is_status = query == protocol.STATUS
                 payload = protocol.HEALTHY if is_status else protocol.encode(query, values)
                 return [Reply(protocol.frame(query.reply_code + payload), _LATENCY)]

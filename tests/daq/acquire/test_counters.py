@@ -155,7 +155,7 @@ def test_a_dc_meter_is_checked_against_its_dc_power():
 def test_with_no_rating_a_power_must_last_three_readings_to_be_believed():
     powers = [600, 600, 600, 1e7, 1e7, 600]
     counter, _ = follow([5000] + [None] * 5, power=powers, plant=Generator())
-    assert (counter.peak_power, counter.allowance) == (600, pytest.approx(11 + 3 * 27.5))
+    assert (counter.peak_power, counter.allowance) == (600, pytest.approx(2 * 11 + 3 * 27.5))
 
 
 def test_a_peak_that_an_earlier_release_saved_does_not_switch_the_guard_off():

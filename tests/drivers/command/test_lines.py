@@ -86,7 +86,7 @@ def test_output_that_cannot_be_trusted_gives_the_remedy(output, unit, message):
 
 @given(
     st.dictionaries(
-        st.sampled_from([*protocol.ABOUT[1:], "p_ac"]) | st.text(),
+        st.sampled_from([*protocol.METADATA_KEYS[1:], "p_ac"]) | st.text(),
         st.recursive(st.none() | st.floats() | st.integers() | st.text(), st.lists, max_leaves=2),
     ),
     st.none() | st.integers(0, 40),

@@ -5,11 +5,13 @@ import os
 import shlex
 import sys
 from contextlib import closing
+from itertools import count
 from pathlib import Path
 
 import pytest
 
 from drivers.clocks import SystemClock
+from drivers.command.transport import ProcessTransport
 from drivers.contract import BadReplyError, LinkError, NoReplyError
 from drivers.registry import describe, family
 from drivers.transports import open_transport
@@ -70,9 +72,16 @@ def test_a_program_that_fails_vouches_for_nothing(run, ending, message):
 
 
 @pytest.mark.parametrize("start", [":", "trap '' TERM", "exec >&- 2>&-"])
-def test_a_program_that_hangs_is_ended_with_its_children(run, tmp_path, start):
+def test_a_program_that_hangs_is_ended_with_its_children(run, tmp_path, start, monkeypatch):
+    ticks = count(0, 0.3)
+
+    def monotonic(self):  # time stands still until the program has started its child
+        return next(ticks) if (tmp_path / "started").exists() else 0
+
+    monkeypatch.setattr(ProcessTransport, "monotonic", monotonic)
+    script = f"{start}; echo $$ > parent; sleep 60 & echo $! > child; : > started; wait"
     with pytest.raises(NoReplyError, match=r"stopped after 0\.7 s"):
-        run(f"{start}; echo $$ > parent; sleep 60 & echo $! > child; wait", timeout=0.7)
+        run(script, timeout=0.7)
     eventually(lambda: has_ended(tmp_path / "parent") and has_ended(tmp_path / "child"))
 
 

@@ -34,7 +34,7 @@ def weewx_reading(line, **settings):
             port = int(address.rpartition(":")[2])
             settings |= {"type": "ethernet", "host": "127.0.0.1", "tcp_port": port}
             settings["tcp_send_delay"] = 0.01
-        console = Vantage(**{"type": "serial", "port": address} | settings)
+        console = Vantage(**{"type": "serial", "port": address, "timeout": 60} | settings)
         try:
             yield console
         finally:
@@ -77,8 +77,9 @@ def test_weewx_downloads_a_wrapped_archive_and_sets_the_clock(utc):
         records = list(islice(console.genArchiveRecords(0), 3000))
         recent = list(console.genArchiveRecords(now - 420))
         assert console.getTime() == now
+        before = time.time()
         console.setTime()
-        assert console.getTime() == pytest.approx(time.time(), abs=60)
+        assert before - 2 <= console.getTime() <= time.time() + 2
     assert [each["dateTime"] for each in records] == list(range(now - 2559 * 60, now + 1, 60))
     assert recent == records[-7:]
     for record in recent:

@@ -20,7 +20,7 @@ def test_the_digest_is_that_of_the_example_in_rfc_2617():
         'Digest username="Mufasa", realm="testrealm@host.com", qop=auth, nc=00000001, '
         'nonce="dcd98b7102dd2f0e8b11d0f600bfb0c093", uri="/dir/index.html", cnonce="0a4f113b"'
     )
-    proof = login.digest_proof(login.digest_parameters([header]), "Circle Of Life")
+    proof = login.digest_hash(login.digest_parameters([header]), "Circle Of Life")
     assert proof == "6629fae49393a05397450978507c4ef1"
 
 

@@ -143,7 +143,7 @@ def test_the_wrong_scheme_is_explained():
 
 
 def test_a_reply_shorter_than_its_length_is_not_used():
-    with web_server(BrokenGateway) as address, pytest.raises(DeviceError, match="is cut"):
+    with web_server(BrokenGateway) as address, pytest.raises(DeviceError, match="is incomplete"):
         power(address)
 
 

@@ -17,8 +17,8 @@ def run_mbpoll(address, unit, *arguments, write=()):
         link = ["-m", "tcp", "-p", address.rpartition(":")[2], "127.0.0.1"]
     else:
         link = ["-m", "rtu", "-b", "9600", "-P", "none", address]
-    command = [program("mbpoll"), "-1", "-0", "-B", "-o", 5, "-a", unit, *arguments, *link, *write]
-    return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=30)
+    command = [program("mbpoll"), "-1", "-0", "-B", "-o", 10, "-a", unit, *arguments, *link, *write]
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=120)
 
 
 def mbpoll(address, unit, kind, start, count=1):

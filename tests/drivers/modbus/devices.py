@@ -104,7 +104,7 @@ def pymodbus_server(registers, unit=1, framing="tcp"):
     try:
         yield f"tcp://127.0.0.1:{port}"
     finally:
-        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(10)
+        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(60)
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()

@@ -109,7 +109,10 @@ WRONG = [
     (TOP + '[values]\n"a,b\\n" = {address = 1}', r"'a,b\\n': a name is a small letter"),
     (GOOD + "function = 3", r"values\.function: must be a table"),
     ("unit = 3\n" + GOOD, "unit: not a key here; choose from alternative, base, "),
-    (GOOD + "[settings]\nbaud = 1", r"settings\.baud: not a key here; choose from battery, baudrate"),
+    (
+        GOOD + "[settings]\nbaud = 1",
+        r"settings\.baud: not a key here; choose from battery, baudrate",
+    ),
     (GOOD + "[settings]\ntimeout = 0", r"settings\.timeout: must be greater than 0"),
     (GOOD + "[state]\naddress = 1\nasleep = 0\nfault = 0", "state: code 0 is listed twice"),
     (GOOD + "[serial]\naddress = 1", r"serial\.registers: is needed"),

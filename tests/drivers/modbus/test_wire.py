@@ -51,7 +51,7 @@ def test_no_flipped_bit_gets_through_rtu():
 def test_a_reply_of_another_unit_function_or_length_is_not_taken(link, wrong):
     bank, client = wired(link)
     bank.quirk = lambda *_: [Reply(bank.frame(**{"answer": bytes(4)} | wrong))]
-    with pytest.raises(BadReplyError, match="unit 1: cut or corrupt"):
+    with pytest.raises(BadReplyError, match="unit 1: incomplete or corrupt"):
         client.read(3, 7, 2)
     bank.quirk = lambda *_: None
     bank.deliver = lambda data: [Reply(bank.frame(**{"answer": bytes(4)} | wrong) + data)]

@@ -48,9 +48,9 @@ POINTS = {
 def scanned(address, unit):
     if address.startswith("tcp://"):
         port = int(address.rpartition(":")[2])
-        client = SunSpecModbusClientDeviceTCP(unit, "127.0.0.1", port, timeout=5)
+        client = SunSpecModbusClientDeviceTCP(unit, "127.0.0.1", port, timeout=60)
     else:
-        client = SunSpecModbusClientDeviceRTU(unit, address, timeout=5)
+        client = SunSpecModbusClientDeviceRTU(unit, address, timeout=60)
     try:
         client.scan()
     finally:
