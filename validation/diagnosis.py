@@ -1,45 +1,69 @@
-"""When measurement and model disagree: where, and the likely cause."""
+"""Where measurement and model disagree, and the possible causes.
+
+A cause is named as a finding only if the ordinary other causes cannot explain what was seen.
+Otherwise the concern says what was seen and lists the possible causes.
+
+There are two stages, so that years of data fit in memory. `reduce_day` turns one day's comparison
+into small tables, and `diagnose` works on those tables for all days.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 
-from model.values import Values, take
-from validation import gain, intervals
 from validation.compare import Comparison
-from validation.concerns import Concern, worst_first
+from validation.concerns import (
+    INFORMATION,
+    NO_RESULT,
+    Concern,
+    day_ranges,
+    listed,
+    percent,
+    severity_of,
+    worst_first,
+)
 from validation.experiment import Experiment
-from validation.pair_summary import PairSummary, with_mirror
+from validation.quality import performance, setup, suspect_days
 from validation.quality.clock import ClockOffset
-from validation.quality.flags import MEANINGS, usable
+from validation.quality.flags import FAULTS, MEANINGS
+from validation.quality.ignore_commands import ignore_commands
+from validation.quality.performance import day_number
+from validation.quality.shade import Shade, SunPattern, sun_pattern
+from validation.quality.suspect_days import SuspectDay
 from validation.summary import ArraySummary
-from validation.wall_clock import local_seconds
 
-_SMOOTHING = 600
-_DISAGREEMENT = 0.15
-_FEWEST_BAD_HOURS = 2
-_NOTABLE_BIAS = 10.0
-_NOTABLE_LOSS = 0.1
+__all__ = ["Concern", "Diagnosis", "diagnose", "reduce_day"]
 
-
-__all__ = ["Concern", "Diagnosis", "concerns", "diagnose", "reduce_day"]
+_NOTABLE_BIAS = 0.1
+_NOTABLE_FLAGGED = 0.1
+_NOTABLE_PATTERN = 0.02
+_NOTABLE_SCATTER = 0.2
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     concerns: Sequence[Concern] = ()
     """The worst comes first."""
-    suspect_days: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    suspect_days: Mapping[str, Sequence[SuspectDay]] = field(default_factory=dict)
+    """For every array."""
     ignore_commands: Sequence[str] = ()
-    shade: Mapping[str, Any] = field(default_factory=dict)
+    """The command lines that take the suspect readings out of the figures."""
+    shade: Mapping[str, Shade] = field(default_factory=dict)
+    """For the arrays on which shade was found."""
 
 
 def reduce_day(day: Comparison) -> dict[str, pd.DataFrame]:
-    return {}
+    """The small tables that `diagnose` needs of one day's daytime comparison."""
+    plant = day.experiment
+    return {"weather": setup.reduce_weather(day.weather)} | {
+        f"power {name}": performance.reduce_array(
+            table, plant.power_quantity(name), plant.arrays[name].rating
+        )
+        for name, table in day.arrays.items()
+    }
 
 
 def diagnose(
@@ -48,161 +72,221 @@ def diagnose(
     arrays: Mapping[str, ArraySummary],
     clock_offsets: Sequence[ClockOffset] = (),
 ) -> Diagnosis:
-    return Diagnosis(worst_first(_arrays(arrays)), dict.fromkeys(arrays, ()))
+    """`tables` are those of `reduce_day`, joined over all days, with a column `day` added."""
+    found = list(setup.meter_concerns(experiment))
+    weather = tables.get("weather")
+    if weather is None or weather.empty:
+        return Diagnosis(worst_first(found), dict.fromkeys(experiment.arrays, ()))
+    found += setup.weather_concerns(experiment, weather)
+    coldest = weather.groupby("day")["coldest"].min()
+
+    records, shade, minutes = {}, {}, dict.fromkeys(experiment.arrays, 0.0)
+    for name, array in experiment.arrays.items():
+        if (reduced := tables.get(f"power {name}")) is None or reduced.empty:
+            continue
+        devices = {*experiment.weather, *experiment.devices_of(name)}
+        wrong_clock = [
+            (each.first, each.last) for each in clock_offsets if devices & {*each.devices}
+        ]
+        rows = performance.performance(reduced, experiment.site, array, coldest, wrong_clock)
+        minutes[name] = 60 * rows["hours"] @ (1 - rows["outage"])
+        pattern = sun_pattern(rows, experiment.site, array)
+        found += _pattern_concerns(experiment, name, pattern)
+        if pattern.shade:
+            shade[name] = pattern.shade
+        records[name] = rows[~pattern.recurring]
+
+    suspects = suspect_days.find(experiment, records)
+    days = {name: suspects.days.get(name, []) for name in experiment.arrays}
+    found += _suspect_concerns(days, experiment.site.timezone)
+    if suspects.scattered_share > _NOTABLE_SCATTER:
+        found.append(_common_scatter(suspects.scattered_share))
+    found += _bias(records, days)
+    found += _flagged(experiment, arrays, minutes, setup.flagged_minutes(weather))
+    if all(each.kind != "no_weather" for each in found):
+        found += _no_power(experiment, arrays, minutes)
+    commands = ignore_commands(days, experiment.site.timezone)
+    return Diagnosis(worst_first(found), days, commands, shade)
 
 
-def concerns(
-    comparison: Comparison, arrays: Mapping[str, ArraySummary], pairs: Mapping[str, PairSummary]
-) -> list[Concern]:
-    found = [*_set_up(comparison), *_light_against_power(comparison), *_arrays(arrays)]
-    for pair in pairs.values():
-        found += _misfit(comparison, pair)
-    return found
-
-
-def _set_up(comparison: Comparison) -> Iterator[Concern]:
-    plant, weather = comparison.experiment, comparison.weather
-    lacking = {
-        "light": weather.filter(regex="^(ghi|dni|poa_global)"),
-        "temp_air": weather[["temp_air"]],
-        "wind_speed": weather[["wind_speed"]],
-    }
-    for name, columns in lacking.items():
-        if len(weather) and columns.isna().all(axis=None):
-            remedy = (
-                "set validation.assumed_wind_speed"
-                if name == "wind_speed"
-                else ("check station.weather and the sensor")
-            )
-            text = f"No usable {name} was measured, so nothing could be estimated: {remedy}."
-            yield Concern("no_weather", text)
-    for name, array in plant.arrays.items():
-        if others := [other for other in plant.on_meter(name) if other != name]:
+def _pattern_concerns(experiment: Experiment, name: str, pattern: SunPattern) -> Iterator[Concern]:
+    if shade := pattern.shade:
+        paired = name in {*experiment.pairs, *experiment.pairs.values()}
+        yield Concern("shade", _shade_text(name, shade, paired), name, severity_of(shade.loss))
+    if (share := pattern.orientation + pattern.surplus) >= _NOTABLE_PATTERN and not pattern.shade:
+        if pattern.orientation:
             text = (
-                f"{name} shares its meter with {', '.join(others)}. Its measured power is its"
-                " modelled share of their total, and it has no gain."
+                f"{name} gives too little with the sun on one side, and the change across the sky"
+                " is gradual. Check its tilt and azimuth, the level of the irradiance sensor and the"
+                " clocks. Shade is also possible."
             )
-            yield Concern("shared_meter", text, name)
-        elif array.mirror and array.mirror.reflectance and name not in plant.pairs:
-            text = f"{name} has no gain, which needs a reference array and a meter on each."
-            yield Concern("no_reference", text, name)
+        else:
+            text = (
+                f"{name} gives much more than estimated whenever the sun is in one part of"
+                f" the sky, which adds {percent(share)} to its energy. Possible causes are shade on"
+                " the irradiance sensor, a reflection, a wrong tilt or azimuth, and a wrong clock."
+            )
+        yield Concern("sun_position", text, name, severity_of(share))
 
 
-def _bad_hours(table: pd.DataFrame, timezone: str) -> tuple[Values, Values]:
-    """The local hours that could be judged, and those where light and power went their own ways.
+def _shade_text(name: str, shade: Shade, paired: bool) -> str:
+    def clock(hours: float) -> str:
+        return "{:02d}:{:02d}".format(*divmod(15 * round(4 * hours), 60))
 
-    Means over ten minutes forgive sensors that meet a cloud a little apart, and the median ratio
-    forgives a wrong rating.
+    def part_of_day(first: float, last: float) -> str:
+        return "in the morning, " if last < 12.5 else "in the afternoon, " if first > 12.5 else ""
+
+    places = [
+        f"{part_of_day(*each.hours)}from about {clock(each.hours[0])} to {clock(each.hours[1])}"
+        f" (solar azimuth {each.azimuth[0]}° to {each.azimuth[1]}°,"
+        f" elevation up to {each.elevation}°)"
+        for each in shade.sectors
+    ]
+    text = (
+        f"{name} is shaded {', and '.join(places)}. With the sun there it gave"
+        f" {percent(shade.depth)} less than expected, on {shade.days} days. That is"
+        f" {percent(shade.loss)} of its energy. These minutes are in the"
+        f" figures{' and in the gain' * paired}."
+    )
+    if shade.only_cold_days:
+        text += " All of these days were cold, so frost is also possible."
+    if shade.horizon:
+        text += f" To model the shade, add this to the array's settings: {shade.setting}"
+    return text
+
+
+def _suspect_concerns(days: Mapping[str, Sequence[SuspectDay]], timezone: str) -> Iterator[Concern]:
+    """One concern for each cause, whatever the number of arrays and days."""
+    by_cause: dict[str, dict[str, list[SuspectDay]]] = {}
+    snow_is_likely = any(each.cause == suspect_days.SNOW for own in days.values() for each in own)
+    for name, own in days.items():
+        for each in own:
+            merged = snow_is_likely and each.cause == suspect_days.SNOW_OR_OUTAGE
+            cause = suspect_days.SNOW if merged else each.cause
+            by_cause.setdefault(cause, {}).setdefault(name, []).append(each)
+    for cause, arrays in by_cause.items():
+        suspects = [each for own in arrays.values() for each in own]
+        weight = max(sum(each.weight for each in own) for own in arrays.values())
+        who = "every array" if 1 < len(arrays) == len(days) else listed(list(arrays))
+        when = _when(suspects, timezone)
+        if cause == suspect_days.SCATTER:
+            kind = "light_and_power_disagree"
+            text = f"{when}, the measured irradiance and the power of {who} disagree."
+        else:
+            kind = "suspect_days"
+            low, high = (
+                f"{100 * pick(each.ratio for each in suspects):.0f}" for pick in (min, max)
+            )
+            share = low if low == high else f"{low} to {high}"
+            text = f"{when}, {who} gave {share} % of the expected energy."
+        text += f" {suspect_days.EXPLANATIONS[cause]}"
+        if weight:
+            text += " These readings are in the figures; `pvstation event ignore` takes them out."
+        # Such days add far more to the RMSE than their share of the energy.
+        severity = severity_of(5 * weight)
+        yield Concern(kind, text, next(iter(arrays)) if len(arrays) == 1 else None, severity)
+
+
+def _when(suspects: Sequence[SuspectDay], timezone: str) -> str:
+    """The days, as the start of a sentence. One or two are given with their hours."""
+    dates = sorted({each.day for each in suspects})
+    if len(dates) > 2:
+        return f"On {day_ranges(dates)}"
+    texts = []
+    for day in dates:
+        own = [each for each in suspects if each.day == day]
+        times = min(each.start for each in own), max(each.end for each in own)
+        start, end = (
+            datetime.fromtimestamp(each // 300 * 300, ZoneInfo(timezone)) for each in times
+        )
+        part = "in the afternoon of" if start.hour >= 12 else "on"
+        part = "in the morning of" if (end.hour, end.minute) <= (13, 0) else part
+        whole = any(each.whole_day for each in own)
+        texts.append(f"on {day}" if whole else f"{part} {day}, from {start:%H:%M} to {end:%H:%M}")
+    text = ", and ".join(texts)
+    return text[0].upper() + text[1:]
+
+
+def _common_scatter(share: float) -> Concern:
+    text = (
+        f"On {percent(share)} of the bright days, the power of every array scatters by more than"
+        " 15 % about the estimate for two hours or more. The irradiance does not describe the"
+        " arrays' sky from hour to hour. Possible causes are irradiance from a satellite or a"
+        " distant station, spot samples taken at different moments, and a wrong clock."
+    )
+    return Concern("light_and_power_disagree", text, severity=INFORMATION + 0.3 * share)
+
+
+def _bias(
+    records: Mapping[str, pd.DataFrame], suspects: Mapping[str, Sequence[SuspectDay]]
+) -> Iterator[Concern]:
+    """Judged without shade, suspect days and outages, which a new rating would not mend."""
+    biases = {}
+    for name, rows in records.items():
+        odd = [
+            day_number(each.day) for each in suspects[name] if each.cause != suspect_days.SCATTER
+        ]
+        ordinary = rows[~rows["day"].isin(odd) & (rows["outage"] == 0)]
+        if ordinary["hours"].sum() >= 1 and (measured := ordinary["measured"].sum()) > 0:
+            biases[name] = ordinary["estimated"].sum() / measured - 1
+    for sign, word in ((1, "high"), (-1, "low")):
+        if off := {
+            name: sign * each for name, each in biases.items() if sign * each > _NOTABLE_BIAS
+        }:
+            amounts = listed(
+                [f"{percent(each)} too {word} for {name}" for name, each in off.items()]
+            )
+            text = (
+                f"On ordinary days the estimate is {amounts}. Possible causes are the rating,"
+                f" {'losses or dirt that the settings lack, ' * (sign > 0)}the scale of the meter,"
+                " and the scale or the kind of the irradiance sensor (see poa_sensor)."
+                " `pvstation calibrate` fits a correction."
+            )
+            array = next(iter(off)) if len(off) == 1 else None
+            yield Concern("bias", text, array, severity_of(max(off.values()) / 2))
+
+
+def _flagged(
+    experiment: Experiment,
+    arrays: Mapping[str, ArraySummary],
+    usable: Mapping[str, float],
+    by_weather: Mapping[str, float],
+) -> Iterator[Concern]:
+    """`usable` has the minutes in each array's figures, and `by_weather` those of each flag that
+    the weather sensors caused. The latter have a concern of their own.
     """
-    rows = table[usable(table["p_ac_flags"])]
-    slots, slot = np.unique(local_seconds(rows.index, timezone) // _SMOOTHING, return_inverse=True)
-    measured, estimated = (
-        np.bincount(slot, rows[f"p_ac_{side}"]) / np.bincount(slot)
-        for side in ("measured", "estimated")
-    )
-    lit = estimated > 0
-    if not lit.any():
-        return np.empty(0), np.empty(0)
-    errors = measured - estimated * np.median(measured[lit] / estimated[lit])
-    hours, hour = np.unique(slots * _SMOOTHING // 3600, return_inverse=True)
-    count = np.bincount(hour)
-    spread, level = (
-        np.sqrt(np.bincount(hour, errors**2) / count),
-        np.bincount(hour, measured) / count,
-    )
-    judged = level > 0.25 * np.quantile(measured, 0.95)
-    return hours[judged], hours[judged & (spread > _DISAGREEMENT * level)]
-
-
-def _light_against_power(comparison: Comparison) -> Iterator[Concern]:
-    zone = comparison.experiment.site.timezone
-    found = [_bad_hours(table, zone) for table in comparison.arrays.values()]
-    judged, bad = (np.concatenate([[], *(each[part] for each in found)]) for part in (0, 1))
-    hours, judges = np.unique(judged, return_counts=True)
-    votes = np.bincount(np.searchsorted(hours, bad), minlength=len(hours))
-    bad = hours[votes == judges]
-    days, counts = np.unique(bad // 24, return_counts=True)
-    if not (counts >= _FEWEST_BAD_HOURS).any():
-        return
-    worst = bad[bad // 24 == days[counts.argmax()]]
-    start, end = (
-        datetime(1970, 1, 1) + timedelta(hours=each) for each in (worst[0], worst[-1] + 1)
-    )
-    when = "In the afternoon of" if start.hour >= 12 else "On"
-    when = "In the morning of" if worst[-1] % 24 < 13 else when
-    others = int((counts >= _FEWEST_BAD_HOURS).sum()) - 1
-    sensor = "GHI" if comparison.weather["ghi"].notna().any() else "light"
-    yield Concern(
-        "light_and_power_disagree",
-        f"{when} {start:%Y-%m-%d}, from {start:%H:%M} to {end:%H:%M}, the measured"
-        f" {sensor} and the power of every array disagree"
-        + (f", as on {others} other day{'s' * (others > 1)}" if others else "")
-        + ". The light sensor and the arrays did not see the same sky: look for shade or snow on"
-        " either, distance between them, or a logger's clock. These minutes are in the figures;"
-        " `pvstation event ignore` takes them out.",
-    )
-
-
-def _arrays(arrays: Mapping[str, ArraySummary]) -> Iterator[Concern]:
     for name, array in arrays.items():
-        score = array.scores[getattr(array, "quantity", "p_ac")]
-        bias = score.with_clipping.mbe_percent
-        if bias is not None and abs(bias) > _NOTABLE_BIAS:
+        flags = array.scores[experiment.power_quantity(name)].flags
+        lost = {str(flag.name): flags[str(flag.name)] for flag in FAULTS}
+        worst = max(lost, key=lambda flag: lost[flag] - by_weather.get(flag, 0))
+        own = lost[worst] - by_weather.get(worst, 0)
+        total = usable[name] + sum(lost.values())
+        if own > max(_NOTABLE_FLAGGED * total, 10):
             text = (
-                f"The estimate for {name} is {abs(bias):.0f} % too {'high' if bias > 0 else 'low'}."
-                " Check its rating and losses and the light sensor's scale: `pvstation calibrate`"
-                " fits them."
+                f"{name} lost {lost[worst]:.0f} minutes, {percent(lost[worst] / total)} of its time"
+                f" in good light, to the flag {worst}: {MEANINGS[worst]}."
             )
-            yield Concern("bias", text, name)
-        faults = ("stale", "unsynchronised", "impossible", "stuck", "spike", "outage", "throttled")
-        worst = max(faults, key=score.flags.__getitem__)
-        if score.flags[worst] > max(_NOTABLE_LOSS * score.with_clipping.n, 10):
-            minutes = score.flags[worst]
-            text = f"{name} lost {minutes:.0f} minutes to the flag {worst}: {MEANINGS[worst]}."
-            yield Concern("flagged", text, name)
+            yield Concern("flagged", text, name, severity_of(lost[worst] / total / 2))
 
 
-def _misfit(comparison: Comparison, pair: PairSummary) -> Iterator[Concern]:
-    """Lays what the best model leaves unexplained to the scale, the mirror's strength or timing."""
-    if not (pair.verdict and pair.verdict.ranking):
-        return
-    model = pair.verdict.ranking[0].model
-    rows = gain.unclipped(with_mirror(comparison, pair.array))
-    # In dim light a model's errors are mostly those of splitting ghi into beam and diffuse.
-    bright = rows["measured_reference"] > 0.5 * np.quantile(rows["measured_reference"], 0.95)
-    if not gain.is_enough(rows := take(rows, bright)):
-        return
-    expected, theirs = gain.predicted(rows, pair.baseline, model), rows["measured_reference"]
-    ratio = gain.modelled_ratio(rows, model)
-    beam = theirs * (ratio - np.median(ratio[rows["lit_share"] <= rows["lit_share"].min()]))
-    beam *= rows["lit_share"] > 0
-    if not beam.any():
-        return
-    late = np.sign(rows["hour"] - np.average(rows["hour"], weights=np.abs(beam)))
-    terms = np.array([expected, beam, beam * late])
-    factors, margins = intervals.regress(rows["measured"] - expected, terms, gain.blocks_of(rows))
-    scale, strength, timing = (
-        float(factor) if abs(factor) > margin + least else 0.0
-        for factor, margin, least in zip(factors, margins, (0.01, 0.15, 0.15), strict=True)
-    )
-    causes = []
-    if strength:
-        causes.append(
-            f"the mirrored beam adds {abs(strength):.0%} {'more' if strength > 0 else 'less'} than"
-            " modelled, which points to the mirror's reflectance, tilt or dirt, or to a wrong"
-            " share of beam in the light"
-        )
-    if timing:
-        causes.append(
-            f"the gain comes {'later' if timing > 0 else 'earlier'} in the day than modelled,"
-            " which points to the array's facing or the clock"
-        )
-    if scale:
-        causes.append(
-            f"the array gives {abs(scale):.1%} {'more' if scale > 0 else 'less'} than modelled at"
-            " all hours, which points to a difference between the modules or in diffuse light"
-        )
-    if causes:
-        text = f"Even the best model, {model}, does not fully fit {pair.array}: "
-        text += f"{'; and '.join(causes)}."
-        yield Concern("misfit", text.replace("%", " %"), pair.array)
+def _no_power(
+    experiment: Experiment, arrays: Mapping[str, ArraySummary], usable: Mapping[str, float]
+) -> Iterator[Concern]:
+    for name, array in arrays.items():
+        quantity = experiment.power_quantity(name)
+        lost, meter = array.scores[quantity].flags, experiment.meter(name, quantity)
+        if meter is None or usable[name] or lost["low_light"] + lost["outage"]:
+            continue
+        if lost["battery"] > 60:
+            text = (
+                f"{name} has no figures, because its only measured power includes a battery. Set"
+                " p_dc to an input that carries the modules' power alone."
+            )
+            yield Concern("no_power", text, name, NO_RESULT)
+        elif lost["missing"] > 60:
+            text = (
+                f"{name} has no figures, because {meter.text} has no reading at a time with usable"
+                " weather. Check the names of the device and its values, and the array's irradiance"
+                " sensor."
+            )
+            yield Concern("no_power", text, name, NO_RESULT)

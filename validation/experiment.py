@@ -37,7 +37,10 @@ class Experiment:
     def following(self, events: Iterable[Event]) -> Self:
         """The experiment with a log of events, and its mirrors moved as the log says."""
         log = in_order(events)
-        arrays = {name: with_moves(name, array, log) for name, array in self.arrays.items()}
+        arrays = {
+            name: with_moves(name, array, log, self.site.timezone)
+            for name, array in self.arrays.items()
+        }
         return replace(self, arrays=arrays, events=in_order(self.events + log))
 
     def during(self, start: float, end: float) -> Self:

@@ -18,7 +18,7 @@ from model import sun
 from model.values import unix_seconds
 from validation.experiment import Experiment
 from validation.meters import POWERS, Meter
-from validation.quality.grid import logged_values
+from validation.quality.device_log import logged_values
 
 _DAY = 86400
 _FIRST_LOOK = 3

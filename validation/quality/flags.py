@@ -1,4 +1,4 @@
-"""Why an interval is left out of the figures. The readings themselves are never touched."""
+"""Why an averaging interval is left out of the figures. The readings are never changed."""
 
 from enum import IntFlag
 from functools import cache
@@ -34,21 +34,31 @@ class Flag(IntFlag):
     clipping = 1 << 15
 
 
+FAULTS = (
+    Flag.stale
+    | Flag.unsynchronised
+    | Flag.impossible
+    | Flag.stuck
+    | Flag.spike
+    | Flag.outage
+    | Flag.throttled
+)
+"""The flags that show a fault of a device."""
 MEANINGS = {
     "night": "the sun is below the horizon",
     "low_sun": "the sun is below min_sun_elevation",
     "ignored": "the event log says to ignore it",
-    "disturbed": "the mirror was being moved or the panel cleaned",
+    "disturbed": "the array was being cleaned, or its mirror or treatment changed",
     "battery": "the power includes a battery's charge or discharge",
     "stale": "the device repeated an old value",
-    "unsynchronised": "taken on a clock that was not yet set, or far from its slot",
+    "unsynchronised": "read before the clock was set, or long after its time stamp",
     "impossible": "a value outside physical limits",
-    "stuck": "a value stood still while it should have moved",
+    "stuck": "a value stayed the same while it should have changed",
     "spike": "one sample jumped, and no other sensor saw it",
     "missing": "no reading, or no weather to estimate from",
-    "low_light": "less than min_irradiance on the array's plane",
-    "outage": "the inverter gave nothing in good light, or reported a fault",
-    "throttled": "the inverter held its power below what was on offer",
+    "low_light": "the in-plane irradiance is below min_irradiance",
+    "outage": "the inverter gave no power in good light, or reported a fault",
+    "throttled": "the inverter held its power below the available power",
     "pair_apart": "the pair was read too far apart under moving cloud",
     "clipping": "at the inverter's limit; left out only of the figures without clipping",
 }
