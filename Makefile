@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: machine-test demo test lint promises wheel-check
+.PHONY: demo test test-shuffled lint promises wheel-check machine-test
 
 demo: $(VENV)/has-pvstation
 	$(BIN)/pvstation demo --out demo
 
 test: $(VENV)/has-dev-tools
 	@.ci/grafana-schema || echo "Without Node.js the dashboards' schema test is skipped."
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
+
+test-shuffled:
+	$(MAKE) test PYTEST_FLAGS='-p randomly -v -q'
 
 lint: $(VENV)/has-dev-tools
 	$(BIN)/ruff check .
