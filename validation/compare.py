@@ -202,6 +202,8 @@ class _Day:
     def _match_meters(self, name: str) -> None:
         """Average or sample an array's estimates as its meters do, where those are slower."""
         columns = self._estimates[name]
+        for key in ("poa_beam", "poa_rear"):
+            columns.setdefault(key, 0 * columns["poa_global"])
         for key in columns.keys() - {*_MODEL_ONLY, "reflector_tilt", "lit_share"}:
             quantity = key.removesuffix("_unclipped")
             if quantity not in QUANTITIES:

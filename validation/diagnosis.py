@@ -290,3 +290,10 @@ def _no_power(
                 " sensor."
             )
             yield Concern("no_power", text, name, NO_RESULT)
+
+
+def concerns(
+    comparison: Comparison, arrays: Mapping[str, ArraySummary], _: object
+) -> list[Concern]:
+    tables = {key: each.assign(day=0) for key, each in reduce_day(comparison).items()}
+    return list(diagnose(comparison.experiment, tables, arrays).concerns)
