@@ -19,7 +19,7 @@ def convert(
     *,
     reading: FileOptions,
 ) -> None:
-    """Print a logger's file as CSV, in UTC and the station's names and units."""
+    """Print a data file as CSV, in UTC and with the station's names and units."""
     from daq.files.reading import read_file
     from daq.files.writing import in_order, write_csv
 

@@ -28,26 +28,35 @@ def export(
     what: Annotated[
         str | None,
         typer.Option(
-            "--what", help="readings (the default), estimates (with flags), unsettled or set-aside."
+            "--what",
+            help="readings (the default); estimates, with their quality flags; unsettled, for"
+            " readings whose true time is unknown; or set-aside, for originals that were replaced.",
         ),
     ] = None,
     start: From = None,
     end: To = None,
-    device: Annotated[str | None, typer.Option("--device", help="Only its readings.")] = None,
-    array: Annotated[str | None, typer.Option("--array", help="Only its estimates.")] = None,
+    device: Annotated[
+        str | None, typer.Option("--device", help="Export only this device's readings.")
+    ] = None,
+    array: Annotated[
+        str | None, typer.Option("--array", help="Export only this array's estimates.")
+    ] = None,
     comma: Annotated[
-        bool, typer.Option("--decimal-comma", help="Decimal commas, with semicolons between.")
+        bool,
+        typer.Option(
+            "--decimal-comma", help="Write decimal commas, and semicolons between columns."
+        ),
     ] = False,
     backup: Annotated[
-        Path | None, typer.Option("--backup", help="Instead, copy the whole store to a new file.")
+        Path | None, typer.Option("--backup", help="Copy the whole store to this new file.")
     ] = None,
     influxdb: Annotated[
-        bool, typer.Option("--influxdb", help="Instead, send the history to InfluxDB again.")
+        bool, typer.Option("--influxdb", help="Send the stored data to InfluxDB again.")
     ] = False,
     config: Config = None,
     as_json: Json = False,
 ) -> None:
-    """Write readings or estimates as CSV or Parquet, or back the store up."""
+    """Write readings or estimates as CSV or Parquet, or make a backup of the store."""
     settings = settings_from(config)
     first, last = time_range(start, end, settings.site.timezone)
     as_table = out or what or device or array or comma
@@ -74,7 +83,7 @@ def export(
         if rejected:
             raise StationError(
                 f"InfluxDB took {count:,} points and rejected {rejected:,}, for the reason above;"
-                " put that right on the server and send them again"
+                " correct that on the server and send them again"
             )
         done, said = {"points": count}, f"sent {count:,} points"
     else:

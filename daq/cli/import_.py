@@ -14,12 +14,15 @@ from daq.cli.groups import with_option_groups
 def import_(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Loggers' files, exports or another store."),
+        typer.Argument(metavar="FILE...", help="Data files, exports or another store."),
     ],
     device: DeviceName = None,
     replace: Annotated[
         bool,
-        typer.Option("--replace", help="Replace stored readings, and keep the originals aside."),
+        typer.Option(
+            "--replace",
+            help="Replace stored readings that have the same time. The originals are kept.",
+        ),
     ] = False,
     shift: Annotated[
         int | None,
@@ -28,7 +31,7 @@ def import_(
             metavar="SECONDS",
             min=-(2**33),
             max=2**33,
-            help="Add to every time, for a clock that was wrong.",
+            help="Seconds to add to every time, to correct a wrong clock.",
         ),
     ] = None,
     config: Config = None,
@@ -36,7 +39,7 @@ def import_(
     *,
     reading: FileOptions,
 ) -> None:
-    """Add files to the store: all of them, or none."""
+    """Add files to the store. If one file cannot be read, nothing is added."""
     from daq.files.importing import Importer
 
     settings = settings_from(config)
@@ -51,7 +54,10 @@ def import_(
     print(f"{outcome.added:,} readings added to {settings.store_path}")
     for count, text in (
         (outcome.unchanged, "were there already"),
-        (outcome.kept, "were left out, since their time has another reading; see --replace"),
+        (
+            outcome.kept,
+            "were left out, because the store has another reading at that time; see --replace",
+        ),
         (outcome.replaced, "were replaced; `pvstation export --what set-aside` has the originals"),
         (outcome.events, "events added"),
         (outcome.estimates, "estimates added"),

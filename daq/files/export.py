@@ -1,6 +1,5 @@
-"""The store's contents as tables, CSV and Parquet."""
+"""Exports the store's readings and estimates as DataFrames, CSV and Parquet."""
 
-import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,20 +15,21 @@ from daq.files.reading import is_store
 from daq.files.tables.workbook import parquet_library
 from daq.files.writing import in_order, write_csv
 from daq.settings import Settings, load_settings
-from daq.store import Store, derived, open_store, readings
+from daq.store import Store, derived, export_queries, open_store, readings
+from daq.store.export_queries import KEPT_APART, SelectedRows
 from daq.store.tables import BOOKKEEPING, device_table
 from daq.times import parse_time
 
-# The table of each kind of row that has no place among the readings, and the column that says why.
-_ASIDE = {"unsettled": ("unsettled", "boot"), "set-aside": ("set_aside", "reason")}
-WHAT = ("readings", "estimates", *_ASIDE)
+WHAT = ("readings", "estimates", *KEPT_APART)
 _ROWS_AT_ONCE = 50_000
-_LONGEST_PART = 30 * 86400  # bounds a part where the rows are unevenly spread
+_LONGEST_PART = 30 * 86400  # seconds; limits a part's size where the rows are unevenly spread
 _TEXTS = {"device", "array", "source", "marks", "origin", "boot", "reason"}
 
 
 @dataclass(frozen=True)
 class Selection:
+    """Which rows to export. `start` and `end` are Unix seconds, and `end` is excluded."""
+
     what: str = "readings"
     start: int | None = None
     end: int | None = None
@@ -53,57 +53,37 @@ class Parts(Protocol):
 
 
 class Export:
-    """One snapshot of the store, handed out in parts so that years fit in little memory."""
+    """One snapshot of the store, read in parts so that years of data need little memory."""
 
     def __init__(self, store: Store, selection: Selection, progress: Progress) -> None:
         self._store, self._what, self._progress = store, selection.what, progress
         self._start, self._end = selection.start or 0, selection.end or readings.FOREVER
-        store.query("BEGIN")
+        export_queries.begin_snapshot(store)
         estimates = selection.what == "estimates"
-        known = self._arrays() if estimates else readings.devices(store)
+        known = export_queries.estimated_arrays(store) if estimates else readings.devices(store)
         option, name = ("--array", selection.array) if estimates else ("--device", selection.device)
-        is_aside = selection.what in _ASIDE
-        if name not in (None, *known) and not is_aside:
+        is_apart = selection.what in KEPT_APART
+        if name not in (None, *known) and not is_apart:
             raise InputError(f"{option}: {name!r} is not one of: {', '.join(known) or '(none)'}")
         self._names = sorted(known) if name is None else [name]
-        self._aside = self._aside_table(name) if is_aside else None
+        self._apart = self._table_kept_apart(name) if is_apart else None
+        self._rows = SelectedRows(store, self._names, self._end, estimates=estimates)
         self._texts = set(_TEXTS)
         self.columns = in_order(self._column_names())
 
-    def _arrays(self) -> list[str]:
-        bodies = (json.loads(body) for (body,) in self._store.query("SELECT body FROM labels"))
-        return [
-            body["tags"]["array"]
-            for body in bodies
-            if isinstance(body, dict) and body.get("measurement") == "estimate"
-        ]
-
-    def _source(self) -> str:
-        """The SQL that picks the rows, from the time that is its one parameter."""
-        if self._what == "readings":
-            table, key, bodies = "readings", "+device", list[object](self._names)
-        else:
-            table, key = "derived", "series"
-            bodies = [{"measurement": "estimate", "tags": {"array": name}} for name in self._names]
-        ids = ", ".join(str(self._store.find_label(body)) for body in bodies)
-        return f"FROM {table} WHERE {key} IN ({ids}) AND time >= ? AND time < {self._end:d}"
-
     def _column_names(self) -> set[str]:
         names = {"array"} if self._what == "estimates" else {"device", *BOOKKEEPING}
-        if self._aside is not None:
-            return {*names, *self._aside.columns, "origin"}
-        for (layout,) in self._store.query(
-            f"SELECT DISTINCT layout {self._source()}", [self._start]
-        ):
-            body = self._store.label(layout)
-            self._texts.update(body.get("texts", ()))
-            names.update(body["names"], body.get("texts", ()))
+        if self._apart is not None:
+            return {*names, *self._apart.columns, "origin"}
+        for layout in self._rows.layouts(self._start):
+            self._texts.update(layout.get("texts", ()))
+            names.update(layout["names"], layout.get("texts", ()))
         return names | {"origin"}
 
     def parts(self) -> Iterator[pd.DataFrame]:
         """Tables in time order, each with all of `columns`. There is at least one."""
         found = False
-        for part in self._windows() if self._aside is None else [self._aside]:
+        for part in self._windows() if self._apart is None else [self._apart]:
             found = True
             yield self._complete(part)
         if not found:
@@ -118,12 +98,9 @@ class Export:
         return part.astype(kinds).fillna(dict.fromkeys(texts, "")).sort_index(kind="stable")
 
     def _windows(self) -> Iterator[pd.DataFrame]:
-        store, source = self._store, self._source()
-        ((first, last, count),) = store.query(
-            f"SELECT min(time), max(time), count(*) {source}", [self._start]
-        )
-        if not count:
+        if (extent := self._rows.extent(self._start)) is None:
             return
+        first, last, count = extent
         span = min(1 + (last - first) * _ROWS_AT_ONCE // count, _LONGEST_PART)
         start = first
         while start <= last:
@@ -132,8 +109,8 @@ class Export:
             if tables := [table for table in tables if len(table)]:
                 yield pd.concat(tables)
                 start = end
-            else:  # a gap may be decades, after a clock that was wrong
-                ((start,),) = store.query(f"SELECT min(time) {source}", [end])
+            else:  # skip the gap, which may be decades long if a clock was wrong
+                start = self._rows.first_time(end) or last + 1
             self._progress((end - first) / (last + 1 - first))
 
     def _window(self, name: str, start: int, end: int) -> pd.DataFrame:
@@ -142,11 +119,10 @@ class Export:
         points = derived.between(self._store, "estimate", {"array": name}, start, end)
         return _table([{**p.values, **p.texts, "time": p.time, "array": name} for p in points])
 
-    def _aside_table(self, device: str | None) -> pd.DataFrame:
-        table, why = _ASIDE[self._what]
+    def _table_kept_apart(self, device: str | None) -> pd.DataFrame:
+        _, why = KEPT_APART[self._what]
         rows = []
-        for label, text in self._store.query(f"SELECT {why}, record FROM {table} ORDER BY id"):
-            record = readings.from_json(text)
+        for label, record in export_queries.kept_apart(self._store, self._what):
             if self._start <= record.time < self._end and device in (None, record.device):
                 row = record._asdict() | {"marks": " ".join(record.marks), why: label}
                 del row["values"]
@@ -181,7 +157,9 @@ def read_table(
 
     `what` is "readings", "estimates" (with their flags), "unsettled" or "set-aside". `start` and
     `end` are ISO 8601 in the plant's time, and a bare date as `end` includes that day.
-    `device` picks one device's readings, and `array` one array's estimates.
+    `device` picks one device's readings, and `array` one array's estimates. Values are in the
+    station's units: W, Wh, W/m², °C, m/s and Pa. In estimates, the column `quantity` says whether
+    an array is compared on AC power ("p_ac") or on DC power ("p_dc").
     """
     settings = config if isinstance(config, Settings) else load_settings(config)
     zone = settings.site.timezone
@@ -192,7 +170,7 @@ def read_table(
 
 
 def write_file(export: Parts, path: Path, *, comma: bool) -> int:
-    """Write Parquet if the name says so, else CSV, and count the rows. All of it, or nothing."""
+    """Write Parquet or CSV, by the file's name, and count the rows. A failure leaves no file."""
     if path.exists() and (not path.is_file() or is_store(path) or path.suffix == ".toml"):
         raise InputError(f"--out: {path} is a folder, a store or settings; name another file")
     if path.suffix.lower() in (".xlsx", ".xls"):

@@ -72,12 +72,19 @@ def _by_device(rows: Rows) -> Iterator[tuple[str, dict[str, Array], Array | slic
         filled = np.full(len(rows.time), rows.origin is not None)
         for each in values.values():
             filled |= ~np.isnan(each)
-        for code, name in enumerate(names):
-            if device == UNNAMED and (own := filled & (codes == code)).any():
-                yield str(name), values, np.flatnonzero(own)
-            elif device == name and device != UNNAMED:
-                filled &= codes == code
-        if (device != UNNAMED or column is None) and filled.any():
+        if codes is not None and device == UNNAMED:
+            for code in np.unique(codes[filled]):
+                yield str(names[code]), values, np.flatnonzero(filled & (codes == code))
+            continue
+        if device in names:
+            filled &= column == device
+        elif codes is not None and len(owners := np.unique(codes[filled])) > 1:
+            raise InputError(
+                f"its rows are from several devices, such as {names[owners[0]]!r} and"
+                f" {names[owners[1]]!r}; select those of {device!r} with `where` under"
+                f" [files.devices.{device}]"
+            )
+        if filled.any():
             yield device, values, slice(None) if filled.all() else np.flatnonzero(filled)
 
 

@@ -12,6 +12,7 @@ from daq.errors import InputError
 from daq.files.job import DAY, HOUR, Array, Job
 from daq.settings.files import find_zone
 
+_ANY_COMMON_YEAR = 2019
 _STEADY_ROWS = 6  # so many equal steps in a row are a logging interval, and not gaps
 
 
@@ -126,24 +127,27 @@ def time_step(time: Array) -> Array:
     return np.concatenate([each[:1], each])[place]
 
 
-def in_one_year(job: Job, local: Array, month_of: Array) -> tuple[Array, Array] | None:
+def in_one_year(
+    job: Job, local: Array, day: Array, *, declared: bool
+) -> tuple[Array, Array] | None:
     """Move the months of a typical year to `job.year`. None if the rows are an ordinary series.
 
-    A typical year takes each month from a different year. `month_of` is a time inside each row's
-    interval. The result is the new local times, and which rows to keep: all but 29 February.
+    A typical year takes its months from different years, and has each time of the year once.
+    `day` is a time on the day that each row belongs to, and `declared` is true if the file calls
+    itself typical. The result is the new local times, and which rows to keep: all but 29 February.
     """
-    months = month_of.astype("M8[s]").astype("M8[M]").astype(np.int64)
-    distinct = np.unique(months)
-    if len(np.unique(distinct % 12)) < len(distinct) or np.ptp(distinct) < 12 - (
-        len(distinct) < 12
-    ):
+    months = day.astype("M8[s]").astype("M8[M]").astype(np.int64)
+    if np.ptp(months // 12) == 0 or (not declared and np.ptp(local) <= 366 * DAY):
+        return None
+    moved = ((job.year or _ANY_COMMON_YEAR) - 1970) * 12 + months % 12
+    old, new, following = (
+        each.astype("M8[M]").astype("M8[s]").astype(np.int64) for each in (months, moved, moved + 1)
+    )
+    exists = day + new - old < following
+    if len(np.unique((local + new - old)[exists])) < len(np.unique(local[exists])):
         return None
     job.notes.append(
         "a typical year: its months come from different years"
         + (f", and were all moved to {job.year}" if job.year else "")
     )
-    moved = (job.year - 1970) * 12 + months % 12 if job.year else months
-    old, new, following = (
-        each.astype("M8[M]").astype("M8[s]").astype(np.int64) for each in (months, moved, moved + 1)
-    )
-    return local + new - old, month_of + new - old < following
+    return (local + new - old, exists) if job.year else (local, np.ones(len(local), bool))

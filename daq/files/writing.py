@@ -13,7 +13,7 @@ from daq.store.tables import BOOKKEEPING
 
 _ROWS_AT_ONCE = 20_000
 _FORMULA = tuple("=+-@")
-_FIRST = ("device", "array", *KINDS)
+_FIRST = ("device", "array", "quantity", *KINDS)
 _LAST = (*BOOKKEEPING, "flags", "model", "origin")
 
 

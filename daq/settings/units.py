@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 MPH = 0.44704  # m/s
@@ -110,6 +111,7 @@ _SPELLED = {
 }
 
 
+@lru_cache(maxsize=4096)
 def find_unit(text: str) -> str | None:
     """The key in `UNITS` for a unit as people write it."""
     return "deg" if text.strip() in ("°", "º") else _SPELLED.get(_bare(text))

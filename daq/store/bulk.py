@@ -1,4 +1,10 @@
-"""Many rows into the store at once: all of them or none, in one short transaction."""
+"""Adds many rows to the store at once: all of them or none, in one short transaction.
+
+The rows are first written to a scratch store ("staged"). The plant's store is then attached to it
+as `live`. The slow comparison of the two runs without a lock, so that `acquire` can go on, and only
+the final copy locks the plant's store. Each store numbers its labels itself, so the scratch table
+`known` translates the numbers.
+"""
 
 import os
 import tempfile
@@ -18,10 +24,11 @@ Row = tuple[int, int, int, int, int, str]
 
 _PAGE = 20_000
 _ROWS_A_STATEMENT = 150  # twice as fast as one each, and within any SQLite's 999 parameters
-# A staged reading's rivals in the store. Only the store's own rows may share a time.
-_RIVALS = """
-    FROM live.readings held WHERE held.time = new.time AND held.device = device.live
-    AND (held.period = new.period OR layout.id NOT IN shares_time)"""
+# The stored readings that a staged one conflicts with. A mean may share its time with a spot sample
+# only if it comes from another pvstation store.
+_SAME_TIME = """
+    FROM live.readings stored WHERE stored.time = new.time AND stored.device = device.live
+    AND (stored.period = new.period OR layout.id NOT IN shares_time)"""
 _STAGED = """
     FROM main.readings new
     CROSS JOIN known device ON device.id = new.device
@@ -29,6 +36,8 @@ _STAGED = """
 
 
 class Outcome(NamedTuple):
+    """How many rows an import added, left as they were, or replaced."""
+
     added: int
     unchanged: int
     """The store had the same reading already."""
@@ -56,13 +65,13 @@ class Staging:
             self.scratch = Store(Path(name))
             self.scratch.query("PRAGMA journal_mode = OFF")
         finally:
-            os.unlink(name)  # it lives on while open, so not even a kill leaves it behind
+            os.unlink(name)  # the open file stays usable, and nothing is left behind after a kill
         self.scratch.path = path  # the name that errors should give
         for statement in (
             "PRAGMA synchronous = OFF",
             "CREATE TABLE known (id INTEGER PRIMARY KEY, live INTEGER)",
             "CREATE TABLE shares_time (id INTEGER PRIMARY KEY)",
-            "CREATE TABLE ousted (id INTEGER PRIMARY KEY, record TEXT)",
+            "CREATE TABLE to_replace (id INTEGER PRIMARY KEY, record TEXT)",
         ):
             self.scratch.query(statement)
 
@@ -73,7 +82,7 @@ class Staging:
         self.scratch.close()
 
     def add(self, rows: list[Row], *, shares_time: bool) -> int:
-        """Stage readings, and count those whose place was free. Others lend missing values.
+        """Stage readings, and count the new ones. The others fill in missing values of staged ones.
 
         With `shares_time`, a mean may stand beside a spot sample, as in the store they came from.
         """
@@ -81,24 +90,24 @@ class Staging:
             if shares_time:
                 layouts = {(row[4],) for row in rows}
                 db.executemany("INSERT OR IGNORE INTO shares_time VALUES (?)", layouts)
-            fresh = 0
+            new_count = 0
             for start in range(0, len(rows), _ROWS_A_STATEMENT):
                 part = rows[start : start + _ROWS_A_STATEMENT]
                 places = ", ".join(["(?, ?, ?, ?, ?, ?)"] * len(part))
                 insert = f"INSERT OR IGNORE INTO readings ({COLUMNS}) VALUES {places}"
                 taken = db.execute(insert, list(chain.from_iterable(part))).rowcount
                 if taken < len(part):
-                    self._lend(part)
-                fresh += taken
-        return fresh
+                    self._fill_in(part)
+                new_count += taken
+        return new_count
 
-    def _lend(self, rows: Iterable[Row]) -> None:
+    def _fill_in(self, rows: Iterable[Row]) -> None:
         place = "time = ? AND device = ? AND period = ?"
         for row in rows:
-            for held in self.scratch.query(
+            for stored in self.scratch.query(
                 f"SELECT {COLUMNS} FROM readings WHERE {place} AND layout != ?", [*row[:3], row[4]]
             ):
-                first, second = (readings.decode(self.scratch, each) for each in (held, row))
+                first, second = (readings.decode(self.scratch, each) for each in (stored, row))
                 values = {**first.values, **second.values, **first.values}
                 layout = readings.layout_id(self.scratch, values, first.source, first.marks)
                 self.scratch.query(
@@ -107,7 +116,7 @@ class Staging:
                 )
 
     def commit(self, *, replace: bool = False, shift: int | None = None) -> Outcome:
-        """Move everything in. `shift` is what was added to the times of unsettled readings."""
+        """Copy the staged rows to the store. `shift` is the seconds added to their times."""
         path = self._settings.store_path
         is_new = not path.exists()
         with open_store(self._settings, create=True) as store:
@@ -125,7 +134,7 @@ class Staging:
     def _move(self, store: Store, replace: bool, shift: int | None) -> Outcome:
         ((staged,),) = self.scratch.query("SELECT count(*) FROM main.readings")
         unchanged = self._compare(store, replace)
-        settled = [] if shift is None else self._now_settled(store, shift)
+        settled = [] if shift is None else self._unsettled_now_staged(store, shift)
         self._unstage_settled(store)
         labels = self.scratch.query(
             "SELECT body FROM main.labels WHERE id IN (SELECT device FROM main.readings)"
@@ -135,26 +144,29 @@ class Staging:
         with self.scratch.transaction() as db:
             db.executemany("INSERT OR IGNORE INTO live.labels (body) VALUES (?)", labels)
             self._match_labels()
-            db.execute("INSERT INTO live.set_aside SELECT NULL, 'replaced', record FROM ousted")
-            replaced = db.execute("DELETE FROM live.readings WHERE id IN (SELECT id FROM ousted)")
+            db.execute("INSERT INTO live.set_aside SELECT NULL, 'replaced', record FROM to_replace")
+            replaced = db.execute(
+                "DELETE FROM live.readings WHERE id IN (SELECT id FROM to_replace)"
+            )
             db.executemany(
                 "INSERT INTO live.set_aside SELECT NULL, 'retimed', record FROM live.unsettled"
                 " WHERE id = ?",
                 settled,
             )
             db.executemany("DELETE FROM live.unsettled WHERE id = ?", settled)
-            # A reading that `acquire` stored since the comparison keeps its place too.
+            # A reading that `acquire` stored since the comparison is not replaced either.
             added = db.execute(
                 f"INSERT INTO live.readings ({COLUMNS}) SELECT new.time, device.live, new.period,"
                 f" new.lag_ms, layout.live, new.numbers {_STAGED}"
-                f" WHERE NOT EXISTS (SELECT 1 {_RIVALS}) ORDER BY new.time, new.device, new.period"
+                f" WHERE NOT EXISTS (SELECT 1 {_SAME_TIME})"
+                " ORDER BY new.time, new.device, new.period"
             ).rowcount
             estimates = db.execute(
                 "INSERT INTO live.derived (series, time, layout, numbers)"
                 " SELECT series.live, new.time, layout.live, new.numbers FROM main.derived new"
                 " JOIN known series ON series.id = new.series"
                 " JOIN known layout ON layout.id = new.layout WHERE NOT EXISTS (SELECT 1 FROM"
-                " live.derived held WHERE held.series = series.live AND held.time = new.time)"
+                " live.derived stored WHERE stored.series = series.live AND stored.time = new.time)"
             ).rowcount
             copied = {
                 table: db.execute(
@@ -182,44 +194,49 @@ class Staging:
         This is the slow part, so it is done before the store is locked.
         """
         self._match_labels()
-        same = f"SELECT new.id {_STAGED} WHERE EXISTS (SELECT 1 {_RIVALS} AND held.period ="
-        same += " new.period AND held.layout = layout.live AND held.numbers = new.numbers)"
+        same = f"SELECT new.id {_STAGED} WHERE EXISTS (SELECT 1 {_SAME_TIME} AND stored.period ="
+        same += " new.period AND stored.layout = layout.live AND stored.numbers = new.numbers)"
         self.scratch.query(f"DELETE FROM main.readings WHERE id IN ({same})")
         ((unchanged,),) = self.scratch.query("SELECT changes()")
         ((last,),) = self.scratch.query("SELECT coalesce(max(id), 0) FROM main.readings")
-        both = ", ".join(f"{t}.{c}" for t in ("new", "held") for c in ("id", *COLUMNS.split(", ")))
+        both = ", ".join(
+            f"{t}.{c}" for t in ("new", "stored") for c in ("id", *COLUMNS.split(", "))
+        )
         for start in range(0, last, _PAGE):
-            equal, ousted = set(), []
+            equal, to_replace = set(), []
             for row in self.scratch.query(
-                f"SELECT {both} {_STAGED} {_RIVALS.replace('FROM', 'CROSS JOIN')}"
+                f"SELECT {both} {_STAGED} {_SAME_TIME.replace('FROM', 'CROSS JOIN')}"
                 " AND new.id > ? AND new.id <= ?",
                 [start, start + _PAGE],
             ):
-                new, held = readings.decode(self.scratch, row[1:7]), readings.decode(store, row[8:])
-                if (new.period, new.values) == (held.period, held.values):
+                new, stored = (
+                    readings.decode(self.scratch, row[1:7]),
+                    readings.decode(store, row[8:]),
+                )
+                if (new.period, new.values) == (stored.period, stored.values):
                     equal.add(row[0])
                 elif replace:
-                    ousted.append((row[0], row[7], readings.to_json(held)))
+                    to_replace.append((row[0], row[7], readings.to_json(stored)))
             for new_id in equal:
                 self.scratch.query("DELETE FROM main.readings WHERE id = ?", [new_id])
-            for new_id, *original in ousted:
+            for new_id, *original in to_replace:
                 if new_id not in equal:
-                    self.scratch.query("REPLACE INTO ousted VALUES (?, ?)", original)
+                    self.scratch.query("REPLACE INTO to_replace VALUES (?, ?)", original)
             unchanged += len(equal)
         return int(unchanged)
 
     def _unstage_settled(self, store: Store) -> None:
-        """A backup may hold readings that were waiting for their time, and have since got it."""
+        """Drop a backup's readings of unknown time, if the store has since found their time."""
         self.scratch.query(
             "DELETE FROM main.unsettled WHERE record IN (SELECT record FROM live.set_aside)"
         )
         for row, text in self.scratch.query("SELECT id, record FROM main.unsettled"):
             record = readings.from_json(text)
-            held = readings.between(store, record.time, record.time + 1, record.device)
-            if any(other.values == record.values for other in held):
+            stored = readings.between(store, record.time, record.time + 1, record.device)
+            if any(other.values == record.values for other in stored):
                 self.scratch.query("DELETE FROM main.unsettled WHERE id = ?", [row])
 
-    def _now_settled(self, store: Store, shift: int) -> list[tuple[int]]:
+    def _unsettled_now_staged(self, store: Store, shift: int) -> list[tuple[int]]:
         """The ids of the unsettled readings that are staged at their true time."""
         interval = self._settings.station.interval
 

@@ -120,7 +120,7 @@ def recognise(head: Iterable[str]) -> Opening | None:
         start = line[:200].lstrip('" ')
         for each in _FORMATS:
             name = each.source.name
-            if name in first_lines and (found := re.match(each.second_line, start)):
+            if name in first_lines and (found := re.match(each.second_line, start, re.I)):
                 return Opening(each, found[1], first_lines[name], at)
             if re.match(each.first_line, start):
                 first_lines[name] = at

@@ -14,7 +14,7 @@ from daq.files.job import HOUR, Job, Location
 from daq.files.tables.cells import plain
 from daq.files.tables.headings import is_unit, matching, name_of, offset_zone
 from daq.files.tables.plan import Plan, Stamp
-from daq.files.tables.sheet import Sheet
+from daq.files.tables.sheet import Sheet, cell_at
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,9 @@ def _sam(job: Job, sheet: Sheet, plan: Plan) -> None:
     hours = sheet.header.number("^(?:time zone|timezone|tz)")
     plan.zone = None if hours is None else offset_zone(hours)
     if "minute" not in sheet.parts:
-        plan.stamp, plan.period = "start", HOUR
+        # SAM's first row is always the year's first hour, but some files number that hour 1.
+        first = [cell_at(sheet.first, at) for at in sheet.time_columns - {sheet.date_column}]
+        plan.stamp, plan.period = "end" if set(first) == {"1"} else "start", HOUR
     plan.typical = bool(sheet.header.find(r"^(source|version): .*(t[mgd]y|iwec)"))
 
 
@@ -116,6 +118,11 @@ def _sma(job: Job, sheet: Sheet, plan: Plan) -> None:
     plan.ungrouped = True  # so 2.400 kW is not 2400 kW
 
 
+def _row_with(*cells: str) -> str:
+    """A signature: one row has a cell that matches each of these patterns, in any order."""
+    return "^" + "".join(rf"(?=.*\|(?:{cell})\|)" for cell in cells)
+
+
 _PVGIS_WEATHER = {
     "temp_air": ("t2m", "degC"),
     "relative_humidity": ("rh", "%"),
@@ -143,7 +150,7 @@ SOURCES = (
     Source(
         "PVGIS typical",
         {"ghi": ("g h", "W/m2"), "dni": ("gb n", "W/m2"), "dhi": ("gd h", "W/m2")} | _PVGIS_WEATHER,
-        signature=r"^\|time utc(\|.+)?\|g h\|",
+        signature=_row_with("time utc", "g h"),
         stamp="spot",
         zone="UTC",
         typical=True,
@@ -152,7 +159,7 @@ SOURCES = (
     Source(
         "PVGIS hourly",
         {"poa_global": ("g i|gb i+gd i+gr i", "W/m2")} | _PVGIS_WEATHER,
-        signature=r"^\|time(\|.+)?\|gb? i(\|.+)?\|h sun\|",
+        signature=_row_with("time", "gb? i", "h sun"),
         stamp="spot",
         zone="UTC",
         adjust=_pvgis_hourly,
@@ -170,14 +177,16 @@ SOURCES = (
             "wind_direction": ("wind direction|wdir", "deg"),
             "pressure": ("pressure|pres", "hPa"),
         },
-        signature=r"^(?=.*\|lat(itude)?\|).*\|(time ?zone|tz)\|.*\n.*\n(?=.*\|hour\|).*\|year\|",
+        signature=_row_with("lat(itude)?", "time ?zone|tz")
+        + r"(?s:.*)"
+        + _row_with("year", "hour"),
         stamp="spot",
         adjust=_sam,
     ),
     Source(
         "CAMS",
         {"ghi": ("ghi", "Wh/m2"), "dni": ("bni", "Wh/m2"), "dhi": ("dhi", "Wh/m2")},
-        signature=r"^\|observation period\|toa\|",
+        signature=_row_with("observation period", "toa"),
         stamp="end",
         zone="UTC",
         adjust=_cams,
@@ -194,7 +203,7 @@ SOURCES = (
             "wind_direction": ("wd10m|wd2m", "deg"),
             "pressure": ("ps", "kPa"),
         },
-        signature=r"^\|nasa power|\|year\|mo\|dy\|hr(\|.+)?\|(allsky|t2m)",
+        signature=r"^\|nasa power|" + _row_with("year", "mo", "dy", "hr", "allsky.*|t2m"),
         stamp="start",
         adjust=_nasa_power,
     ),
@@ -208,7 +217,7 @@ SOURCES = (
             "wind_direction": ("wind direction 10m|winddirection10m", "deg"),
             "pressure": ("surface pressure|surfacepressure", "hPa"),
         },
-        signature=r"^(?=.*\|period ?end\|)(?=.*\|period\|).*\|(ghi|dni|gti|air ?temp)\|",
+        signature=_row_with("period ?end", "period", "ghi|dni|gti|air ?temp"),
         stamp="end",
         time="period end|periodend",
     ),
@@ -223,7 +232,7 @@ SOURCES = (
             "wind_speed": ("windspeed", "m/s"),
             "wind_direction": ("wind direction|winddirection", "deg"),
         },
-        signature=r"\|observationtime (lst|gmt)\|",
+        signature=_row_with("observationtime (lst|gmt)"),
         stamp="end",
         adjust=_solaranywhere,
     ),
@@ -234,7 +243,7 @@ SOURCES = (
             "energy_total": ("total yield|gesamtertrag|metering totwhout", "Wh"),
             "frequency": ("gridms hz avg|gridms hz", "Hz"),
         },
-        signature=r"^\|version csv\d\b.tool ",
+        signature=_row_with(r"version csv\d\b.tool.*"),
         stamp="end",
         published=False,
         adjust=_sma,
@@ -249,7 +258,7 @@ SOURCES = (
             "temp_inverter": ("internal temperature", "degC"),
             "temp_module": ("pv temperature", "degC"),
         },
-        signature=r"\|manageobject\|start time\|",
+        signature=_row_with("manageobject", "start time"),
         time="start time",
         device="manageobject",
         published=False,

@@ -6,7 +6,7 @@ if it also has headings that no other logger uses, or the website's exact style.
 
 import re
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 from daq.files.formats.weatherlink_units import unit_inference
 from daq.files.job import Job
@@ -116,6 +116,7 @@ def plan_for(job: Job, sheet: Sheet) -> Plan | None:
     return plan
 
 
+@lru_cache(maxsize=4096)
 def meaning(heading: str) -> str | None:
     """The key in `VALUES` or `EVIDENCE` that a heading stands for, in any known language."""
     return _MEANINGS.get(_key(split_unit(heading.partition(" - ")[0])[0]))

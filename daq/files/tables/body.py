@@ -16,7 +16,8 @@ from daq.files.tables.sheet import Sheet, cell_at, has_number, has_words
 from daq.files.tables.splitting import PADDED, Row
 from daq.settings.units import find_unit
 
-_LEGEND = re.compile(r"\s*(#|[^\W\d])")
+LEGEND = re.compile(r"\s*(#|[^\W\d])")
+"""The start of a line with which a format explains its columns."""
 
 
 @dataclass
@@ -112,7 +113,7 @@ class _Collector:
                 lines.append(line)
             elif has_words(row):
                 reason = self._skip_reason(_trimmed(row), line, fits)
-                if not (self._has_legend and _LEGEND.match(row[0])):
+                if not (self._has_legend and LEGEND.match(row[0])):
                     self._job.skip(reason, [line])
         self._done = line
         self.check_size(line)

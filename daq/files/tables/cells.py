@@ -30,6 +30,7 @@ _SHOWS_MARK = {
 _AMBIGUOUS = {mark: re.compile(rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$", re.M) for mark in ".,"}
 
 
+@lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """A heading's words, without case, accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())

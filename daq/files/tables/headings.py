@@ -13,7 +13,7 @@ from daq.files.timeline import standard_offset
 from daq.settings.files import find_zone
 from daq.settings.units import find_unit
 
-_BRACKETS = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]+")
+_BRACKETS = re.compile(r"\s*[(\[{\uff08]([^()\[\]{}\uff08\uff09]*)[)\]}\uff09]+")
 _AFTER_SEPARATOR = re.compile(r"(?:\s[-\u2013]\s|[,:])\s*([^,:()\[\]]+?)(?=\s*(?:[(\[]|$))")
 # Units that cannot be converted. Other text in brackets, such as (east), is part of the name.
 _OTHER_UNIT = re.compile(

@@ -31,7 +31,7 @@ def widened(job: Job, sheet: Sheet) -> Sheet:
     limits.check(sheet.length, limits.LONG_TABLE_CELLS // len(names), "rows with one value each")
     wanted = {*keys, name_at, value_at, *([] if unit_at is None else [unit_at])}
     headings = sheet.names + [""] * (max(wanted) + 1 - len(names))
-    columns, lines = read_columns(job, sheet, headings, wanted, has_legend=True)
+    columns, lines = read_columns(job, sheet, headings, wanted, has_legend="_field" in headings)
     texts = pd.DataFrame(
         {at: cells.map(str, object) for at, cells in columns.items()}, dtype=object
     )

@@ -5,9 +5,11 @@ where one mapping may serve several kinds of file.
 """
 
 import difflib
+import math
 
 from daq.errors import InputError
 from daq.files.job import UNNAMED, Job
+from daq.files.tables.dates import duration
 from daq.files.tables.headings import listed, matching, name_of
 from daq.files.tables.plan import Mapped, Plan
 from daq.files.tables.sheet import Sheet, cell_at
@@ -123,7 +125,11 @@ def _remove_replaced(job: Job, sheet: Sheet, plan: Plan) -> None:
                 raise InputError(f"{problem}, from {choices}")
             job.notes.append(f"warning: {problem}, from {choices}")
             del plan.known[name]
-    plan.metadata = {name: at for name, at in plan.metadata.items() if at not in taken}
+    for name, at in list(plan.metadata.items()):
+        # In a foreign table, "Period" may count half hours and "Device" may name the logger.
+        is_foreign = name in ("period", "device") and plan.mapped and plan.names[at] != name
+        if at in taken or (is_foreign and math.isnan(duration(cell_at(sheet.first, at)))):
+            del plan.metadata[name]
 
 
 def _choose_columns(job: Job, sheet: Sheet, plan: Plan) -> None:

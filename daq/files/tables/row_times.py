@@ -14,7 +14,7 @@ from daq.errors import InputError
 from daq.files import limits, solar_checks, timeline
 from daq.files.job import DAY, HOUR, Array, Job
 from daq.files.tables import date_order, dates
-from daq.files.tables.body import Body
+from daq.files.tables.body import LEGEND, Body
 from daq.files.tables.cells import Cells, number, plain
 from daq.files.tables.plan import Plan, Stamp
 from daq.files.tables.sheet import HHMM_HEADING, Sheet
@@ -67,8 +67,11 @@ class RowTimes:
             )
         stamps = self._keep(stamps, dated, "without a date and time")
         local, offset = _seconds(stamps, order), stamps[:, 4].copy()
-        inside = local - 1 if self._plan.stamp == "end" else local
-        if self._plan.published and (moved := timeline.in_one_year(job, local, inside)):
+        if not self._plan.published:
+            return local, offset
+        # A mean that ends at 00:00 belongs to the day before, and 24:00 to the day that it names.
+        day = local - ((stamps[:, 3] == DAY) | (self._plan.stamp == "end"))
+        if moved := timeline.in_one_year(job, local, day, declared=self.typical):
             self.typical, (local, exists) = True, moved
             return self._keep(local, exists, "on 29 February"), offset[exists]
         return local, offset
@@ -76,7 +79,8 @@ class RowTimes:
     def _keep(self, values: Array, wanted: Array, reason: str) -> Array:
         if wanted.all():
             return values
-        self._job.skip(reason, self._body.lines[~wanted])
+        is_legend = self._plan.published and self._written.map(LEGEND.match, bool)
+        self._job.skip(reason, self._body.lines[~(wanted | is_legend)])
         self._body.keep(wanted)
         return np.asarray(values[wanted])
 
@@ -124,12 +128,26 @@ class RowTimes:
     def _find_series(self, local: Array) -> list[Array]:
         """The rows of each device in a table that holds several. Empty for any other table."""
         plan, columns = self._plan, self._body.columns
-        if "device" not in plan.metadata and (index := plan.possible_device) is not None:
+        index = plan.possible_device
+        if (
+            "device" not in plan.metadata
+            and index is not None
+            and index not in plan.value_columns()
+        ):
             rows = pd.DataFrame({"time": local, "device": columns[index].map(str, object)})
             pairs = rows.drop_duplicates()
             if pairs["time"].duplicated().sum() > len(pairs) / 5:
                 plan.metadata["device"] = index
                 self._job.notes.append(f"column {plan.headings[index]!r} names the device")
+            elif (
+                rows["device"].nunique()
+                < len(rows) / 3
+                < (rows["device"] != rows["device"].shift()).sum()
+            ):
+                self._job.notes.append(
+                    f"warning: column {plan.headings[index]!r} changes from row to row; if it names"
+                    " the device, say so with --device-column"
+                )
         keys = {at for entry in plan.mapped.values() for at in entry.where}
         keys |= {at for name, at in plan.metadata.items() if name == "device"}
         if not keys or plan.exported:
@@ -180,7 +198,9 @@ class RowTimes:
         """Also moves `time` to the end of each mean's interval."""
         plan, notes, stamp = self._plan, self._job.notes, self._stamp()
         period = self._stated_period()
-        if period is not None and (self._is_interval or "period" in plan.metadata):
+        # pvstation's own `period` column always goes with the time at the end.
+        is_own = "period" in plan.metadata and plan.names[plan.metadata["period"]] == "period"
+        if period is not None and (self._is_interval or is_own):
             return period
         if period is None and (stamp in (None, "spot") or "array" in plan.metadata):
             self.is_stamp_known = stamp is not None

@@ -42,6 +42,7 @@ _PART_HEADINGS = {
 }
 # Loggers put these below the names, to say how each column was processed.
 _PROCESSING = {"analog", "counter", "status", "avg", "smp", "tot", "min", "max"}
+_INFLUXDB_ANNOTATIONS = ("#group", "#datatype", "#default")
 DATE_PATTERN = re.compile(r"\b(?:(dd?\W+mm?)|mm?\W+dd?)\W+yy", re.I)
 """Such as dd/MM/yyyy in a heading. The group is set if the day comes first."""
 
@@ -230,6 +231,9 @@ def _date_column(
     """
     if named and (found := _column_below(head, lambda row: matching(named, row))) is not None:
         return found, _is_stamp
+    for row in head:
+        if "_time" in row:  # InfluxDB writes the query's _start and _stop before it
+            return row.index("_time"), _is_stamp
     dated = [
         (index, cell)
         for row in head
@@ -242,11 +246,9 @@ def _date_column(
     numeric = _column_below(head, _time_headings)
     if numeric is not None and sum(_is_stamp(cell_at(row, numeric)) for row in head) > 2 * most:
         return numeric, _is_stamp
-    distinct = Counter(index for index, cell in set(dated))
-    # A time that never changes is not the rows' own. InfluxDB's _start and _stop are such times.
+    # A time of day that never changes, such as that of the export, is not the rows' own.
+    distinct = Counter(index for index, _ in set(dated))
     fixed = {index for index, cell in dated if distinct[index] == 1 and dates.stamp(cell)[3]}
-    if max(distinct.values(), default=0) > 1:
-        fixed |= {i for i, cell in dated if distinct[i] == 1 and cell.endswith("Z")}
     columns = (index for index, count in counts.items() if count > most / 2)
     return min(columns, key=lambda index: (index in fixed, index), default=None), dates.is_date
 
@@ -280,7 +282,7 @@ def _names_row(above: list[Row], column: int, job: Job) -> int:
         timed = (
             bool(_TIME_HEADING.match(heading)) or heading == plain(job.options.time or "?") != ""
         )
-        words = sum(map(is_name, row))
+        words = 0 if row[0] in _INFLUXDB_ANNOTATIONS else sum(map(is_name, row))
         return len(row) >= len(above[-1]) / 2 and words > 0, timed and words > 1, words, index
 
     return max(range(len(above)), key=rank)
@@ -298,12 +300,14 @@ def _find_clock(sheet: Sheet, data: Sequence[Row]) -> None:
             break
     else:
         return
-    others = {
-        part: at for part, at in _parts_in(sheet.names).items() if part in ("minute", "second")
-    }
+    found = _parts_in(sheet.names)
     # In "yyyy mm dd hh mm", the mm after the hour is the minute.
     if plain(cell_at(sheet.names, index + 1)) == "mm":
-        others["minute"] = index + 1
-    sheet.parts = {part: at for part, at in sheet.parts.items() if part not in ("minute", "second")}
-    if ":" not in data[0][index]:
-        sheet.parts |= {part: at for part, at in others.items() if 0 < at - index <= 2}
+        found["minute"] = index + 1
+    for part in ("minute", "second"):
+        sheet.parts.pop(part, None)
+        if part in found and ":" not in data[0][index]:
+            # Away from the hour, "min" is more likely a minimum.
+            is_spelled_out = plain(sheet.names[found[part]]) == part
+            if is_spelled_out or 0 < found[part] - index <= 2:
+                sheet.parts[part] = found[part]

@@ -1,4 +1,4 @@
-"""Rows out of a damaged SQLite file, page by page, with no need of its header or its trees.
+"""Reads rows from a damaged SQLite file page by page, without its header or its B-trees.
 
 The layout is that of https://www.sqlite.org/fileformat2.html.
 """
@@ -19,14 +19,14 @@ Values = tuple[int | float | str | None, ...]
 
 
 class Pages:
-    """A database's pages, each as its write-ahead log last committed it."""
+    """A database's pages, including those committed to its write-ahead log."""
 
     def __init__(self, path: Path) -> None:
         self._files = ExitStack()
         self._main = self._files.enter_context(path.open("rb"))
         self._logged: dict[int, tuple[BinaryIO, int]] = {}
         if (log := Path(f"{path}-wal")).is_file():
-            self._follow(self._files.enter_context(log.open("rb")))
+            self._read_log(self._files.enter_context(log.open("rb")))
         self.count = max(-(-path.stat().st_size // PAGE), 0, *self._logged)
 
     def __enter__(self) -> Self:
@@ -35,7 +35,7 @@ class Pages:
     def __exit__(self, *_: object) -> None:
         self._files.close()
 
-    def _follow(self, log: BinaryIO) -> None:
+    def _read_log(self, log: BinaryIO) -> None:
         salt = log.read(_WAL_HEADER)[16:24]
         pending = {}
         while len(frame := log.read(_FRAME_HEADER + PAGE)) == _FRAME_HEADER + PAGE:
@@ -52,10 +52,10 @@ class Pages:
         try:
             file.seek(offset)
             return file.read(PAGE).ljust(PAGE, b"\0")
-        except OSError:  # a bad block on the card
+        except OSError:  # a bad block on the memory card
             return bytes(PAGE)
 
-    def _free(self) -> set[int]:
+    def _free_pages(self) -> set[int]:
         """Pages that are out of use, and may still hold rows that were deleted."""
         header = self.page(1)
         free: set[int] = set()
@@ -70,8 +70,8 @@ class Pages:
         return free
 
     def rows(self) -> Iterator[tuple[int, Values]]:
-        """The id and the values of each row, of whichever table, that is still whole."""
-        free = self._free()
+        """The id and the values of every undamaged row, from all tables."""
+        free = self._free_pages()
         for number in range(2, self.count + 1):
             page = self.page(number)
             cells = int.from_bytes(page[3:5])
@@ -113,6 +113,8 @@ def _record(payload: bytes, size: int) -> Values:
     values: list[int | float | str | None] = []
     while at < header:
         kind, at = _varint(payload, at)
+        if kind >= 12 and kind % 2 == 0:
+            raise ValueError("only tables that can be computed again hold binary data")
         length = (kind - 13) // 2 if kind > 12 else (*_INTEGER_BYTES, 8, 0, 0)[kind]
         raw, body = payload[body : body + length], body + length
         if kind > 12:

@@ -1,4 +1,4 @@
-"""Stages what another pvstation store holds, or as much of it as damage has left."""
+"""Stages the contents of another pvstation store for import, or what is left of a damaged one."""
 
 import json
 import math
@@ -30,24 +30,26 @@ _QUERIES = (
 
 
 class Source(NamedTuple):
+    """A store that is open for reading."""
+
     origin: str | None
     rows: Callable[[], Iterator[tuple[int, Values]]]
-    """Goes through every table's rows. Their shape tells which table each is from."""
+    """Iterates over the rows of all tables. The types of a row's values show its table."""
     damaged: bool
 
 
 @contextmanager
 def open_source(path: Path) -> Iterator[Source]:
     with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
-        if origin := _origin_if_sound(db, path):
-            yield Source(origin, lambda: _sound_rows(db), damaged=False)
+        if origin := _origin_if_undamaged(db, path):
+            yield Source(origin, lambda: _all_rows(db), damaged=False)
             return
     with Pages(path) as pages:
         found = _ORIGIN.search(pages.page(2))  # the first table's root
         yield Source(found[1].decode() if found else None, pages.rows, damaged=True)
 
 
-def _origin_if_sound(db: sqlite3.Connection, path: Path) -> str | None:
+def _origin_if_undamaged(db: sqlite3.Connection, path: Path) -> str | None:
     with suppress(sqlite3.DatabaseError, ValueError, TypeError):
         db.execute("BEGIN")  # one snapshot, even if `acquire` is writing to it
         if db.execute("PRAGMA quick_check(1)").fetchall() == [("ok",)]:
@@ -61,7 +63,7 @@ def _origin_if_sound(db: sqlite3.Connection, path: Path) -> str | None:
     return None
 
 
-def _sound_rows(db: sqlite3.Connection) -> Iterator[tuple[int, Values]]:
+def _all_rows(db: sqlite3.Connection) -> Iterator[tuple[int, Values]]:
     for query in _QUERIES:
         for row in db.execute(query):
             yield row[0], (None, *row[1:])
@@ -75,7 +77,7 @@ def _is_layout(body: object) -> bool:
 
 
 def _is_event(body: Any) -> bool:
-    """Raises, as `_is_record` does, if a field has lost its name."""
+    """Like `_is_record`, this raises an error if a field's name is damaged."""
     if body["kind"] == "undone":
         return isinstance(body["id"], str)
     event = Event(**body)
@@ -88,7 +90,7 @@ def _is_record(text: str) -> bool:
 
 
 def _stage_small_tables(source: Source, staging: Staging) -> dict[int, Any]:
-    """Stage events and what was kept aside, and give the labels of devices and layouts."""
+    """Stage events, set-aside and unsettled readings. Return the device and layout labels."""
     labels: dict[int, Any] = {}
     with staging.scratch.transaction() as db:
         for row_id, values in source.rows():
@@ -112,7 +114,7 @@ def _stage_small_tables(source: Source, staging: Staging) -> dict[int, Any]:
 
 
 def stage_store(source: Source, staging: Staging) -> Counter[str]:
-    """Stage all but what can be computed again. Count the readings `read` and `lost`."""
+    """Stage everything that cannot be computed again, and count the readings `read` and `lost`."""
     labels = _stage_small_tables(source, staging)
     devices = {
         old: staging.scratch.label_id(body) for old, body in labels.items() if isinstance(body, str)

@@ -20,12 +20,26 @@ RECORDS = [
     Record("weather", NOON, {"ghi": 812.0, "temp_air": -0.1, "rain": 1e-05}, lag=0.25),
     Record("weather", NOON, {"ghi": 1.234}, 60, source="archive"),
     Record("micro-1", NOON + 60, {}, marks=("asleep",)),
-    Record(FORMULA, NOON + 60, {"p_ac": -9999.0, "@own": 1 / 3}, marks=("implausible", "retimed")),
+    Record(
+        FORMULA, NOON + 60, {"p_ac": -9999.0, "@own": 1 / 3}, marks=("implausible:p_ac", "retimed")
+    ),
     Record("weather", NOON + 86400, {"ghi": 5000.0}),
 ]
 POINTS = [
-    Point("estimate", {"array": "east"}, NOON, {"p_ac": 1.5}, {"flags": "", "model": "00123e45"}),
-    Point("estimate", {"array": "west"}, NOON, {"p_ac": 2}, {"flags": "clipped", "model": "007"}),
+    Point(
+        "estimate",
+        {"array": "east"},
+        NOON,
+        {"p_ac": 1.5},
+        {"flags": "", "model": "00123e45", "quantity": "p_ac"},
+    ),
+    Point(
+        "estimate",
+        {"array": "west"},
+        NOON,
+        {"p_ac": 2},
+        {"flags": "clipped", "model": "007", "quantity": "p_dc"},
+    ),
 ]
 FORMS = [("a.csv",), ("a.csv", "--decimal-comma"), ("a.parquet",)]
 

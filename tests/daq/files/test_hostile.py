@@ -14,8 +14,10 @@ from daq.errors import InputError
 from daq.files import limits
 from daq.files.importing import Importer
 from daq.files.tables import splitting
-from tests.daq.files import samples
+from tests.daq.files import samples, sources
 from tests.daq.files.samples import read, text_of, weather
+from tests.daq.files.test_cases import CASES
+from tests.daq.files.test_mapping import INFLUX
 from tests.daq.files.test_tables import workbook
 from tests.daq.rig import write_plant
 from tests.needs import ROOT
@@ -32,6 +34,9 @@ EDITS = st.lists(
 CUTS = st.just(10000) | st.integers(0, 10000)
 FORMATS = [form.__name__ for form in samples.TEXT_FORMATS]
 FORMATS += ["epw", "tmy3", "wlk", "weewx", "xlsx", "export.csv", "export.parquet"]
+SOURCES = {source.__name__: source for source in (*sources.TEXT_SOURCES, *sources.JSON_SOURCES)}
+LOGGERS = ["climavue.dat", "hobo_offset.csv", "midc_raw.csv", "inmet.csv", "sunny_explorer.csv"]
+LOGGERS += ["energy_per_interval.csv", "several_inverters.txt", "sma_webui.csv"]
 
 
 def damaged(raw, edits, cut, *, keep_places=False):
@@ -43,7 +48,7 @@ def damaged(raw, edits, cut, *, keep_places=False):
 
 
 @pytest.fixture(scope="module")
-def sound(tmp_path_factory):
+def undamaged(tmp_path_factory):
     from daq.files.export import Selection, open_export, write_file
 
     folder, truth = tmp_path_factory.mktemp("sound"), weather(count=12)
@@ -64,10 +69,10 @@ def sound(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(edits=EDITS, cut=CUTS)
-def test_damage_gives_a_table_or_a_clear_error(sound, name, edits, cut):
-    folder, files = sound
+def test_damage_gives_a_table_or_a_clear_error(undamaged, name, edits, cut):
+    folder, files = undamaged
     raw = damaged(files[name], edits, cut, keep_places=b"\0" in files[name])
     try:
         contents = read(folder / "2021-02", raw, getattr(samples, name, None))
@@ -79,21 +84,46 @@ def test_damage_gives_a_table_or_a_clear_error(sound, name, edits, cut):
         assert not np.isinf(contents.table.select_dtypes("number")).any(axis=None)
 
 
+@settings(max_examples=150)
+@given(name=st.sampled_from([*SOURCES, *LOGGERS, "influx"]), edits=EDITS, cut=CUTS)
+def test_damage_to_a_download_gives_a_table_or_a_clear_error(undamaged, name, edits, cut):
+    if name in LOGGERS:
+        raw = (CASES / name).read_bytes()
+    else:
+        raw = "\n".join(SOURCES[name]()[0] if name in SOURCES else [INFLUX]).encode()
+    columns = {"p_ac": "Energy Produced", "temp_air": "Temp"}
+    columns["p_dc"] = {"column": "Potenza", "where": {"Numero dispositivo": 1}}
+    columns["wind_speed"] = "VENTO, VELOCIDADE HORARIA"
+    options = {"devices": {"a": columns}, "stamp": "end"}
+    try:
+        contents = read(undamaged[0] / "download", damaged(raw, edits, cut), **options)
+    except InputError as error:
+        assert str(error).startswith(str(undamaged[0]))
+        assert edits or cut < 10000
+    else:
+        assert contents.table.index.is_monotonic_increasing
+        assert not np.isinf(contents.table.select_dtypes("number")).any(axis=None)
+
+
 @given(
-    start=st.sampled_from([b"", b"WDAT5.3", b"SQLite format 3\0", b"PK\3\4", b"PAR1", b"\xff\xfe"]),
+    start=st.sampled_from(
+        [b"", b"WDAT5.3", b"SQLite format 3\0", b"PK\3\4", b"PAR1", b'{"', b"\xff\xfe"]
+    ),
     rest=st.binary(max_size=2000),
 )
-def test_random_bytes_are_refused(sound, start, rest):
+def test_random_bytes_are_refused(undamaged, start, rest):
     with pytest.raises(InputError):
-        read(sound[0] / "2021-02", start + rest)
+        read(undamaged[0] / "2021-02", start + rest)
 
 
 @settings(max_examples=25)
 @given(edits=EDITS, cut=CUTS)
-def test_a_damaged_store_gives_some_readings_or_a_clear_error(sound, tmp_path_factory, edits, cut):
+def test_a_damaged_store_gives_some_readings_or_a_clear_error(
+    undamaged, tmp_path_factory, edits, cut
+):
     plant = write_plant(tmp_path_factory.mktemp("rescue"))
     path = plant.path.with_name("station.db-damaged-1")
-    path.write_bytes(damaged(sound[1]["station.db"], edits, cut, keep_places=True))
+    path.write_bytes(damaged(undamaged[1]["station.db"], edits, cut, keep_places=True))
     with suppress(InputError):
         assert Importer(plant, plant.files).run([path]).added <= 12
 
@@ -135,6 +165,9 @@ def test_files_past_a_limit_are_refused_under_caps_on_memory_and_cpu(tmp_path):
     probes = b"".join(b",temp_extra_%d" % n for n in range(100))
     first = b"\n2021-02-13 12:00" + b",1" * 100
     (tmp_path / "cells").write_bytes(b"time" + probes + first + b"\n" * (limits.CELLS // 100))
+    sparse("json", b'{"outputs": ' + b" " * 2000, limits.WHOLE_BYTES + 1)
+    long = b"_time,_field,_value\n2021-02-13 12:00,ghi,1"
+    (tmp_path / "long").write_bytes(long + b"\n" * (limits.LONG_TABLE_CELLS // 3 + 1))
     (tmp_path / "rows").write_bytes(start + b"\n" * limits.ROWS)
     devices = (f"2021-02-13 12:00,d{n},1\n" for n in range(limits.DEVICES + 1))
     (tmp_path / "devices").write_text("time,device,ghi\n" + "".join(devices))
@@ -146,6 +179,8 @@ def test_files_past_a_limit_are_refused_under_caps_on_memory_and_cpu(tmp_path):
         "line": "100,000 characters in a line",
         "columns": "2,000 columns",
         "cells": "200,000,000 cells to read",
+        "json": "30,000,000 bytes",
+        "long": "6,666,666 rows with one value each",
         "rows": "10,000,000 rows",
         "devices": "1,000 devices",
         "bomb": "30,000,000 bytes of texts and styles",

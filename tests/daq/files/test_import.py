@@ -1,5 +1,6 @@
 """`pvstation import`: all or nothing, once, and never over a reading unasked."""
 
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -7,10 +8,11 @@ import pytest
 
 from daq.files.export import read_table
 from daq.files.importing import Importer
-from daq.store import Record, StoreError, event_log, open_store, readings, unsettled
+from daq.store import Record, StoreError, event_log, open_store, readings, reduced_days, unsettled
 from daq.store.bulk import Staging
 from tests.daq.files.samples import assert_same, padded, text_of, weather
 from tests.daq.rig import NOON, Rig, stored, write_plant
+from tests.needs import shared
 from validation.events import Event
 
 
@@ -191,6 +193,30 @@ def test_a_damaged_store_gives_what_is_left_and_nothing_false(
     assert len(rescued) >= least
     assert all(record == by_time[record.time] for record in rescued)
     assert result.json["events"] == 1
+
+
+@pytest.mark.parametrize("damage", [b"", b"\xa5" * 4096])
+def test_treatments_and_marks_on_one_value_come_along(pvstation, plant, damage):
+    record = Record("string", NOON, {"p_ac": 1, "p_dc": 2}, marks=("battery:p_ac",))
+    with open_store(plant, create=True) as store:
+        readings.add(store, [record])
+        events = [event_log.add(store, Event(kind, NOON, "row")) for kind in ("off", "on")]
+        reduced_days.put(store, 1, "fingerprint", b"sums")
+    path = plant.store_path.rename(f"{plant.store_path}-damaged-1")
+    path.write_bytes(damage + path.read_bytes()[len(damage) :])
+    assert counts(pvstation("import", path, "--json")) == {"rows_read": 1, "added": 1, "events": 2}
+    assert stored(plant) == [record]
+    with open_store(plant) as store:
+        assert set(event_log.events(store)) == set(events)
+
+
+def test_a_store_of_the_first_release_imports_whole(pvstation, tmp_path):
+    released = shared("released", "bda2130")
+    shutil.copyfile(released / "station.toml", tmp_path / "station.toml")
+    shutil.copyfile(released / "station.db", tmp_path / "old.db")
+    assert pvstation("import", "old.db", "--json").json["events"] > 0
+    for what in ("readings", "set-aside"):
+        assert pvstation("export", "--what", what).out == (released / f"{what}.csv").read_text()
 
 
 def test_an_event_that_is_garbled_stays_behind(pvstation, old_store):

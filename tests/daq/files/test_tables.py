@@ -1,6 +1,9 @@
 """Any CSV or workbook, and the binary formats."""
 
+import io
+import re
 import sqlite3
+import zipfile
 from contextlib import closing
 from datetime import datetime, time, timedelta
 
@@ -8,6 +11,7 @@ import openpyxl
 import pytest
 
 from daq.errors import InputError
+from daq.files.tables import xlsx
 from tests.daq.files import samples
 from tests.daq.files.samples import assert_same, read, weather
 
@@ -159,6 +163,59 @@ def test_a_workbook_with_a_title_real_dates_and_several_sheets(path):
     table = read(path, sheet="Febrero", timezone="UTC").table
     assert [f"{t:%m-%d %H:%M}" for t in table.index] == ["02-03 23:30", "02-04 00:00"]
     assert (list(table["p_ac"]), list(table["ghi"].dropna())) == ([1234, 2500], [7])
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    with zipfile.ZipFile(path, "w") as book:
+        for name, raw in parts.items():
+            book.writestr(name, change(raw.decode()) if "worksheets/" in name else raw)
+
+
+def with_prefix(xml):
+    return re.sub(r"<(/?)(?=\w)", r"<\1x:", xml).replace("xmlns=", "xmlns:x=")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        str,
+        with_prefix,
+        lambda xml: re.sub(r'<c (r="\w+") ([^>/]*)', r"<c \2 \1", xml),
+        lambda xml: re.sub(r' r="[A-C]?[12]"', "", xml).replace("><c", ">\n <c"),
+        lambda xml: re.sub(
+            r't="\w+"><(?:is|v)>.*?</c>',
+            't="inlineStr"><is><t><![CDATA[a<b]]></t></is></c>',
+            xml,
+            count=1,
+        ),
+    ],
+)
+def test_workbook_cells_are_those_that_openpyxl_reads(path, change, monkeypatch):
+    book = openpyxl.Workbook()
+    book.active.append(["R&D <1> ñ", True, 1e-7])
+    book.active.append([datetime(2021, 2, 3, 4, 5), time(6, 7), timedelta(hours=24)])
+    book.active["AB5"], book.active["B5"], book.active["C5"] = -2.5, "#N/A", "=1+1"
+    book.active["D5"].number_format = "0.0"
+    book.save(path)
+    rewritten(path, change)
+    theirs = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True).active.iter_rows(
+        values_only=True
+    )
+    theirs = ["|".join(map(xlsx.cell_text, row)).rstrip("|") for row in theirs]
+    monkeypatch.setattr(xlsx, "_BLOCK", 97)  # so that tags are cut between blocks
+    with path.open("rb") as file:
+        assert list(map("|".join, xlsx.Workbook(file).rows("Sheet"))) == theirs
+
+
+def test_a_percentage_in_a_workbook_is_read_as_it_is_shown(path):
+    book = openpyxl.Workbook()
+    for row in (["time", "relative_humidity"], ["2021-02-13 12:00", 0.45]):
+        book.active.append(row)
+    book.active["B2"].number_format = "0%"
+    book.save(path)
+    assert read(path).table["relative_humidity"].item() == 45
 
 
 def test_a_workbook_that_swapped_days_and_months_is_refused(path):
