@@ -111,7 +111,7 @@ def test_a_renamed_plant_leaves_no_alert_behind(pvstation, tmp_path):
     write_plant(tmp_path)
     pvstation("install", "--root", "root")
     old = {rule["uid"] for rule in alerting()["groups"][0]["rules"]}
-    assert len(old) == 3
+    assert len(old) == 4
     assert max(map(len, old)) <= 40
     write_plant(tmp_path, station={"plant": "east $roof"})
     for _ in range(2):
