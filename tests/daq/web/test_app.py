@@ -20,7 +20,11 @@ ARRAY = {"surface_tilt": 30, "surface_azimuth": 180, "module": {"power": 250}}
 ARRAYS = {
     "plain": ARRAY | {"device": "micro-1"},
     "mirror": ARRAY
-    | {"device": "micro-2", "reference": "plain", "mirror": {"length": 1, "tilt": 20}},
+    | {
+        "device": "micro-2",
+        "reference": "plain",
+        "mirror": {"reflectance": 0.8, "length": 1, "tilt": 20},
+    },
     MARKUP: ARRAY | {"device": "string", "reference": "plain"},
 }
 
