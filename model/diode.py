@@ -1,17 +1,21 @@
 """The single-diode model of a module, fitted to its datasheet."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pvlib import pvsystem, singlediode
 from scipy.constants import Boltzmann, elementary_charge
+from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import least_squares
 
 from model.plant import Module
 from model.values import KELVIN, Values
 
 _STC = KELVIN + 25
+_TEMPERATURES = -100, 150  # °C; beyond these the datasheet's coefficients make no sense
 
 
 class Diode(NamedTuple):
@@ -22,6 +26,20 @@ class Diode(NamedTuple):
     resistance_series: float
     resistance_shunt: float
     thermal_voltage: Values  # kT/q times the ideality and the cells in series
+
+    def for_each(self, count: int) -> "Diode":
+        """The same, with `count` values of each parameter that may vary."""
+        return self._each(lambda values: np.broadcast_to(values, count))
+
+    def take(self, rows: NDArray[np.bool]) -> "Diode":
+        return self._each(lambda values: values[rows])
+
+    def _each(self, change: Callable[[Values], Values]) -> "Diode":
+        return self._replace(
+            photocurrent=change(self.photocurrent),
+            saturation_current=change(self.saturation_current),
+            thermal_voltage=change(self.thermal_voltage),
+        )
 
 
 @lru_cache(maxsize=64)
@@ -61,13 +79,18 @@ def fit(module: Module) -> tuple[float, float, float]:
     return float(series), float(shunt), float(thermal)
 
 
+def v_oc(module: Module, temp_cell: Values) -> Values:
+    """The open-circuit voltage in V at 1000 W/m² and a cell temperature in °C."""
+    return module.datasheet[2] * (1 + module.beta_voc * (np.clip(temp_cell, *_TEMPERATURES) - 25))
+
+
 def calcparams(module: Module, effective_irradiance: Values, temp_cell: Values) -> Diode:
     """The parameters at W/m² and °C, such that i_sc and v_oc follow the datasheet's slopes."""
-    _, _, v_oc, i_sc = module.datasheet
+    i_sc = module.datasheet[3]
     series, shunt, thermal = fit(module)
-    warmer = np.clip(temp_cell, -100, 150) - 25
+    warmer = np.clip(temp_cell, *_TEMPERATURES) - 25
     full_sun = i_sc * (1 + series / shunt) * (1 + module.alpha_sc * warmer)
-    open_circuit = v_oc * (1 + module.beta_voc * warmer)
+    open_circuit = v_oc(module, temp_cell)
     thermal_voltage = thermal * (1 + warmer / _STC)
     saturation = (full_sun - open_circuit / shunt) / np.expm1(open_circuit / thermal_voltage)
     return Diode(full_sun * effective_irradiance / 1000, saturation, series, shunt, thermal_voltage)
@@ -102,3 +125,23 @@ def operating_point(
         parts = (np.broadcast_to(values, voltage.shape)[held] for values in diode)
         power[held] = voltage[held] * np.maximum(pvsystem.i_from_v(voltage[held], *parts), 0)
     return peak["p_mp"], power, voltage
+
+
+@lru_cache(maxsize=64)
+def _efficiency_table(module: Module) -> RectBivariateSpline:
+    """Maximum power in W for each W/m², over the logarithm of irradiance and °C."""
+    irradiance, temp_cell = np.geomspace(2, 5000, 32), np.linspace(*_TEMPERATURES, 11)
+    every, temperature = (
+        each.ravel() for each in np.meshgrid(irradiance, temp_cell, indexing="ij")
+    )
+    peak, _, _ = operating_point(calcparams(module, every, temperature))
+    return RectBivariateSpline(np.log(irradiance), temp_cell, (peak / every).reshape(32, 11))
+
+
+def p_mp(module: Module, effective_irradiance: Values, temp_cell: Values) -> Values:
+    """A module's maximum power in W, at an irradiance of 2 to 5000 W/m² and a temperature in °C.
+
+    This interpolates `operating_point`, at a tenth of its cost.
+    """
+    per_irradiance = _efficiency_table(module).ev(np.log(effective_irradiance), temp_cell)
+    return np.asarray(effective_irradiance * per_irradiance)

@@ -9,13 +9,15 @@ light are unions and differences of these, kept as signed trapezoids whose area 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from model.values import Rows, Values
 
 _TINY = 1e-9
+_NARROW = 1e-7  # m; the least that a side counts as slanting within a cell
 
 
 @dataclass(frozen=True)
@@ -182,20 +184,6 @@ def _without(region: Region, covers: Region) -> Region:
     return region
 
 
-def _mean_reach(lines: Values, side: Values, bounds: Values) -> Values:
-    """The mean distance by which each line x = const lies to the right of a slanted side."""
-    ends = side[0] + side[1] * bounds
-    near, far = np.minimum(ends[:-1], ends[1:]), np.maximum(ends[:-1], ends[1:])
-    span = far - near
-    past = np.maximum(lines - near, 0)
-    within = np.minimum(past, span)
-    past -= within
-    within *= within
-    within *= 0.5 / np.maximum(span, _TINY)
-    within += past
-    return np.asarray(within)
-
-
 def shade(scene: Scene, directions: Values) -> Region:
     """The part of the panel from which a mirror or another row hides each direction."""
     region: Region = []
@@ -227,18 +215,62 @@ def mirror_light(scene: Scene, directions: Values) -> Region:
     return _without(region, covers)
 
 
-def paint(cells: Values, region: Region, scene: Scene, light: Values) -> None:
-    """Add each direction's light to the cells (n by across by up), as far as its region covers."""
-    _, across, up = cells.shape
-    lines = scene.panel_width * (np.arange(across + 1) / across - 0.5)[:, None, None]
-    levels = scene.panel_length * (np.arange(up + 1) / up)[:, None]
+def _right_of(side: Values, bounds: Values, lines: NDArray[Any], weight: Values) -> NDArray[Any]:
+    """`weight` times the mean width of each cell that lies right of a slanted side.
+
+    The side is taken between `bounds` (up + 1 by n), and `lines` are the x of the cells' edges.
+    The result is across by up by n, in the precision of `lines`.
+    """
+    ends = side[0] + side[1] * bounds
+    span = np.clip(np.abs(np.diff(ends, axis=0)), _NARROW, np.inf)
+    # The mean distance of each line to the right of the side, times the span.
+    past = lines[:, None, None] - np.minimum(ends[:-1], ends[1:]).astype(lines.dtype)
+    within = np.minimum(np.clip(past, 0, np.inf, out=past), span.astype(lines.dtype))
+    past *= 2
+    past -= within
+    past *= within
+    widths = past[1:] - past[:-1]
+    widths *= (weight / (2 * span)).astype(lines.dtype)
+    return np.asarray(widths)
+
+
+def coverage(
+    region: Region, scene: Scene, grid: tuple[int, int], light: Values
+) -> Iterator[tuple[Rows, NDArray[Any]]]:
+    """Terms that add up to each direction's `light` times the fraction of each cell in a region.
+
+    A term is some of the directions, and their values: across (or 1, if all across are equal) by
+    up by those directions. A grid of several cells is in single precision, for speed.
+    """
+    across, up = grid
+    half = scene.panel_width / 2
+    lines = np.linspace(-half, half, across + 1, dtype=precision(grid))
+    levels = np.linspace(0, scene.panel_length, up + 1)[:, None]
     cell_area = scene.panel_width * scene.panel_length / (across * up)
     for rows, shape, sign in region:
-        bounds = np.clip(levels, shape[0], shape[1])
-        area = _mean_reach(lines, shape[2:4], bounds)
-        area -= _mean_reach(lines, shape[4:], bounds)
-        area *= np.diff(bounds, axis=0) * (light[rows] * (sign / cell_area))
-        cells[rows] += np.diff(area, axis=0).transpose(2, 0, 1)
+        bounds = np.minimum(np.maximum(levels, shape[0]), shape[1])
+        weight = np.diff(bounds, axis=0) * (light[rows] * (sign / cell_area))
+        # A trapezoid is what lies right of its left side, less what lies right of its right side.
+        for side, signed in (shape[2:4], weight), (shape[4:], -weight):
+            ends = side[0] + side[1] * shape[:2]
+            outside = ends.max(axis=0) <= -half
+            if outside.any():
+                whole = signed[None, :, outside] * (scene.panel_width / across)
+                yield rows[outside], whole.astype(lines.dtype)
+            cuts = ~outside & (ends.min(axis=0) < half)
+            if cuts.any():
+                yield rows[cuts], _right_of(side[:, cuts], bounds[:, cuts], lines, signed[:, cuts])
+
+
+def precision(grid: tuple[int, int]) -> type[np.floating[Any]]:
+    """The type of number in which values on a grid of cells are kept."""
+    return np.float64 if grid == (1, 1) else np.float32
+
+
+def paint(cells: NDArray[Any], region: Region, scene: Scene, light: Values) -> None:
+    """Add each direction's `light` to the cells (n by across by up) that its region covers."""
+    for rows, term in coverage(region, scene, (cells.shape[1], cells.shape[2]), light):
+        cells[rows] += term.transpose(2, 0, 1)
 
 
 def shares(scene: Scene, directions: Values, grid: tuple[int, int] = (1, 1)) -> Values:

@@ -35,6 +35,11 @@ class Incoming(NamedTuple):
     poa_open: Values  # on the array's plane, without the array's own horizon
     sun_hidden: NDArray[np.bool]  # by a horizon profile
 
+    def scaled(self, factor: float) -> "Incoming":
+        """The same with every irradiance multiplied by a factor."""
+        names = "beam", "sky", "ground", "rear", "poa_open"
+        return self._replace(**{name: factor * getattr(self, name) for name in names})
+
 
 def _cos_incidence(sun: Values, surface_tilt: Values) -> Values:
     tilt = np.radians(surface_tilt)
@@ -270,9 +275,10 @@ def on_cells(
     per_sky, per_ground = clean * (seen + reflectance * by_mirror)[:, side]
     sun, beam = light.sun[:, rows], clean * light.beam[rows]
     direct, mirrored = (beam * each[side] for each in reflector.beam_light(scene, sun))
-    strengths = np.array([light.sky[rows], light.ground[rows], direct])
-    patterns = np.array([per_sky, per_ground, np.ones(grid)])
-    cells = np.tensordot(strengths.T, patterns, 1)
+    strengths = np.array([light.sky[rows], light.ground[rows], direct], geometry.precision(grid))
+    patterns = np.array([per_sky, per_ground, np.ones(grid)], geometry.precision(grid))
+    # Not a matrix product, whose rounding would depend on the number of rows.
+    cells = np.einsum("kn,kc->nc", strengths, patterns.reshape(3, -1)).reshape(len(rows), *grid)
     geometry.paint(cells, geometry.shade(scene, sun), scene, -direct)
     geometry.paint(cells, geometry.mirror_light(scene, sun), scene, reflectance * mirrored)
-    return np.asarray(np.maximum(cells, 0, out=cells))
+    return cells

@@ -57,23 +57,28 @@ def dc_power_uniform(
 
 
 def _cell_by_cell(
-    incoming: light.Incoming, state: Columns, rows: Rows, array: Array, scene: Scene
+    in_suns: light.Incoming, state: Columns, rows: Rows, array: Array, scene: Scene
 ) -> Values:
-    """W from a module with each cell at its own irradiance: MPP trackers by rows."""
+    """W from a module with each cell at its own irradiance: MPP trackers by rows.
+
+    Cell curves are tabulated for whole degrees, so the power is that at the rounded `temp_cell`.
+    """
     module, grid = array.module, cells.grid_of(array)
     trackers = array.modules // _in_series(array)
     power = []
     for part in cells.in_batches(rows, array):
-        on_cells = light.on_cells(incoming, part, array, scene, grid)
+        suns = light.on_cells(in_suns, part, array, scene, grid)
         if module.bifaciality:
-            on_cells += module.bifaciality * state["poa_rear"][part, None, None]
-        on_cells /= 1000
-        wired = cells.wire(on_cells, array)
+            suns += (module.bifaciality * in_suns.rear[part, None, None]).astype(suns.dtype)
+        temp_cell = np.repeat(state["temp_cell"][part], trackers)
+        # The window moves with the rounding, to stay at the same place on the curve.
+        shift = diode.v_oc(module, np.round(temp_cell)) / diode.v_oc(module, temp_cell)
+        low, high = _window(array)
         found = cells.maximum_power(
-            wired.reshape(len(part) * trackers, -1, *wired.shape[2:]),
-            diode.one_cell(module, np.repeat(state["temp_cell"][part], trackers)),
+            cells.wire(suns, array),
+            diode.one_cell(module, np.round(temp_cell)),
             module.cell_breakdown_voltage,
-            _window(array),
+            (low * shift, high * shift),
         )
         power.append(found.reshape(-1, trackers).T)
     return np.hstack(power) / _in_series(array)
@@ -83,25 +88,29 @@ def mismatch(incoming: light.Incoming, state: Columns, array: Array, models: Mod
     """The factor on `p_even` that gives the power with each cell at its own irradiance.
 
     The result has a line for each MPP tracker: one for a string, or one for each module.
-    PVWatts is linear in irradiance and cells are not. So with PVWatts the cells are scaled to
-    agree with it on the bare array, and a mirror's gain is still the gain of the cells.
+    The cells are scaled to agree with the chosen power model on the bare array. So a mirror's
+    gain is the gain of the cells, even with PVWatts, which unlike them is linear in irradiance.
     """
     factor = 1 + 0 * state["p_even"][None]
     if models.mirror != "cells":
         return factor
-    mean, bare = state["effective_irradiance"], state["effective_bare"]
+    module, mean, bare = array.module, state["effective_irradiance"], state["effective_bare"]
     solvable = (np.minimum(mean, bare) > _LEAST_FOR_MISMATCH) & (state["p_even"] > 0)
+    # A row is symmetric. Taking the sun on one side makes its power exactly so.
+    one_side = np.array([np.abs(incoming.sun[0]), *incoming.sun[1:]])
+    in_suns = incoming.scaled(1 / 1000)._replace(sun=one_side)
     for scene, rows in light.scenes(array, state["reflector_tilt"], solvable):
+        irradiance, temp_cell = bare[rows], state["temp_cell"][rows]
         if models.power == "pvwatts":
-            anchor, temp_cell = bare[rows], state["temp_cell"][rows]
-            rated = _pvwatts(anchor, temp_cell, array)
+            bare_power = _pvwatts(irradiance, temp_cell, array)
         else:
-            anchor, temp_cell, rated = np.array([1000.0]), np.array([25.0]), np.array(array.rating)
-        peak, _, _ = diode.operating_point(diode.calcparams(array.module, anchor, temp_cell))
-        uneven = _cell_by_cell(incoming, state, rows, array, scene)
-        if len(factor) < len(uneven):
-            factor = np.repeat(factor, len(uneven), axis=0)
-        factor[:, rows] = uneven * rated / peak / state["p_even"][rows]
+            rated = diode.p_mp(module, np.array(1000.0), np.array(25.0))
+            bare_power = array.rating * diode.p_mp(module, irradiance, temp_cell) / rated
+        uneven = _cell_by_cell(in_suns, state, rows, array, scene)
+        gain = uneven / diode.p_mp(module, irradiance, np.round(temp_cell))
+        if len(factor) < len(gain):
+            factor = np.repeat(factor, len(gain), axis=0)
+        factor[:, rows] = gain * bare_power / state["p_even"][rows]
     return factor
 
 

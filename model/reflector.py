@@ -16,7 +16,7 @@ from model.values import Values
 
 _STEPS_AROUND_HINGE = 90  # over half a turn
 _STEPS_SIDEWAYS = 12  # over a quarter turn; the other side is its mirror image
-_SHARES_AT_ONCE = 500_000
+_SHARES_AT_ONCE = 2_000_000
 
 
 def iam(cos_incidence: Values) -> Values:
@@ -38,6 +38,7 @@ def beam_light(scene: Scene, directions: Values) -> tuple[Values, Values]:
     return projected(along(normal, directions)), projected(along(normal, images))
 
 
+@cache
 def _half_dome(steps: int) -> tuple[Values, Values]:
     """Directions above the horizon with x > 0, and weights that sum a full sky's light to 1."""
     nodes, weights = np.polynomial.legendre.leggauss(_STEPS_SIDEWAYS)
@@ -82,15 +83,20 @@ def diffuse_view(scene: Scene, grid: tuple[int, int] = (1, 1)) -> tuple[Values, 
     Each is (sky, ground) by (on, through the glass) by across by up.
     """
     above, weight = _half_dome(_STEPS_AROUND_HINGE)
-    hidden, mirrored = np.zeros((2, 2, 2, *grid))
+    directions = np.hstack([above, above * [[1], [1], [-1]]])
+    weights = np.kron(np.eye(2), weight)[:, None]  # (sky, ground) by 1 by directions
+    hidden, mirrored = sums = np.zeros((2, 2, 2, *grid))
     size = max(_SHARES_AT_ONCE // (grid[0] * grid[1]), 1)
-    for source, dome in enumerate((above, above * [[1], [1], [-1]])):
-        for first in range(0, len(weight), size):
-            directions, weights = dome[:, first : first + size], weight[first : first + size]
-            direct, reflected = beam_light(scene, directions)
-            shaded, lit = geometry.shares(scene, directions, grid)
-            hidden[source] += np.tensordot(direct * weights, shaded, 1)
-            mirrored[source] += np.tensordot(reflected * weights, lit, 1)
+    for first in range(0, directions.shape[1], size):
+        part = slice(first, first + size)
+        regions = (
+            find(scene, directions[:, part]) for find in (geometry.shade, geometry.mirror_light)
+        )
+        beams = beam_light(scene, directions[:, part])
+        for total, region, beam in zip(sums, regions, beams, strict=True):
+            light = (weights[..., part] * beam).astype(geometry.precision(grid))
+            for rows, term in geometry.coverage(region, scene, grid, np.ones(beam.shape[1])):
+                total += np.tensordot(light[..., rows], term, (2, 2))
     hidden, mirrored = ((half + half[:, :, ::-1]) / 2 for half in (hidden, mirrored))
     return np.maximum(bare_view(scene.surface_tilt)[..., None, None] - hidden, 0), mirrored
 

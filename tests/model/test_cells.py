@@ -9,8 +9,9 @@ from model import cells, diode, power
 from model.plant import Array, Inverter, Models, Module
 from tests.model.plants import MODULE, PILOT, changed
 
-# PVMismatch spreads its points down to -500 A on a hot cell, and with 801 reads up to 12 % low.
-COARSE, FINE = PVconstants(npts=801), PVconstants(npts=6001)
+# PVMismatch reads low with too few points: with 801, by 1 % in deep shade and by up to 12 % on a
+# hot cell, where it spreads them down to -500 A.
+COARSE, MEDIUM, FINE = (PVconstants(npts=points) for points in (801, 1601, 6001))
 RISEN = Module(
     power=235.2, v_mp=30, i_mp=7.84, v_oc=37.1, i_sc=8.28, alpha_sc=0.0005, beta_voc=-0.0033
 )
@@ -21,9 +22,9 @@ CELLS = [
 ]
 
 
-def peer_cell(suns, **parameters):
+def peer_cell(suns, points=COARSE, **parameters):
     return PVcell(
-        Isat2_T0=0.0, Ee=suns, pvconst=FINE if "Tcell" in parameters else COARSE, **parameters
+        Isat2_T0=0.0, Ee=suns, pvconst=FINE if "Tcell" in parameters else points, **parameters
     )
 
 
@@ -33,10 +34,10 @@ def ours(light, array, parameters, window=(0, np.inf)):
     return cells.maximum_power(cells.wire(light[None], array), cell, peer.VRBD, window)[0]
 
 
-def peer_module(light, parameters):
+def peer_module(light, parameters, points=COARSE):
     """`light` is columns by rows. Cells are numbered as PVMismatch's pattern says."""
     pattern = standard_cellpos_pat(light.shape[1], [2, 2, 2])
-    made = {suns: peer_cell(suns, **parameters) for suns in np.unique(light)}
+    made = {suns: peer_cell(suns, points, **parameters) for suns in np.unique(light)}
     numbered = {
         place["idx"]: made[suns]
         for column, lights in zip(
@@ -66,7 +67,8 @@ def test_power_is_within_one_percent_of_pvmismatch(layout, modules, seeds):
         parameters = CELLS[seed % 3]
         light = banded(np.random.default_rng(seed), cells.grid_of(array))
         parts = [each if layout == "portrait" else each.T for each in np.split(light, modules)]
-        string = PVstring(pvmods=[peer_module(part, parameters) for part in parts])
+        points = MEDIUM if modules == 1 else COARSE
+        string = PVstring(pvmods=[peer_module(part, parameters, points) for part in parts])
         assert ours(light, array, parameters) == pytest.approx(string.Pstring.max(), rel=0.01)
 
 
