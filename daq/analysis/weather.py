@@ -118,15 +118,21 @@ def _from_files(
     tables, notes, origins, own_sensor = [], [], [], False
     for done, path in enumerate(files):
         advance = part_of(progress, done / len(files), (done + 1) / len(files))
-        contents = read_file(path, options, site=settings.site, year=YEAR, progress=advance)
-        typical = published = contents.format.endswith(" year")
+        contents = read_file(
+            path,
+            options,
+            site=settings.site,
+            year=YEAR,
+            progress=advance,
+            one_of_several=len(files) > 1,
+        )
         for table in _weather_tables(contents, settings):
-            if published and "ghi" in table:
+            if contents.published and "ghi" in table:
                 table = table.assign(ghi=table["ghi"] / scale)
             tables.append(table[_between(unix_seconds(table.index), start, end)])
         notes += contents.notes
-        origins.append(contents.origin or ("typical" if typical else "file"))
-        own_sensor |= not published
+        origins.append(contents.origin or ("typical" if contents.typical else "file"))
+        own_sensor |= not contents.published
     if scale != 1 and own_sensor:
         notes.append("took the file's ghi to be from the station's sensor; applied site.ghi_scale")
     names = ", ".join(Path(path).name for path in files[:3])
