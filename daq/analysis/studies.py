@@ -8,7 +8,8 @@ from daq.analysis.weather import DEFAULT_AIR, with_assumed
 from daq.errors import InputError
 from daq.settings import Settings
 from model.plant import Array, Dust, MirrorModel, Mounting
-from model.studies import angles, dust, investment, mountings, published, sizing
+from model.studies import angles, design, dust, investment, mountings, published, sizing
+from model.studies.design_space import Choices, Roof
 from model.studies.economics import Finance
 from model.studies.search import Progress, no_progress, part_of, varied
 from model.studies.year import ReducedYear, reduce_year
@@ -116,6 +117,13 @@ class Studies:
         self._check_mirrors_fit()
         given = self._year(self._array), self._array, self._models
         return self._study(angles.study_angles(*given, mirror_models, lengths, self._progress))
+
+    def design(
+        self, choices: Choices, roof: Roof, money: tuple[design.UnitPrices, Finance] | None
+    ) -> Study[design.DesignResult]:
+        given = self._year(self._array, full=money is not None), self._array, self._models
+        with as_input_error(f"arrays.{next(iter(self._arrays))}"):
+            return self._study(design.study_design(*given, choices, roof, money, self._progress))
 
     def economics(
         self, prices: investment.Prices, finance: Finance, model: MirrorModel | None

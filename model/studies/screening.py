@@ -111,6 +111,8 @@ class Screening:
         _, i_mp, _, i_sc = array.module.datasheet
         powers = [_series_power(*each, i_sc / i_mp - 1) for each in ((dimmest, mean), by_module)]
         equivalent = np.column_stack(powers).T
+        # Modules at their own maximum power points never give less than they do in a string.
+        equivalent[1:] *= np.maximum(1.0001 * equivalent[0] / equivalent[1:].mean(axis=0), 1)
         temp_cell = temperature.faiman(
             mean.mean(axis=1),
             sky["temp_air"],

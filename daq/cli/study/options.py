@@ -2,6 +2,8 @@
 
 import functools
 import os
+import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -75,9 +77,17 @@ class Shared(FileOptions):
 
     @contextmanager
     def studies(
-        self, settings: "Settings", arrays: "Mapping[str, Array]", task: str
+        self,
+        settings: "Settings",
+        arrays: "Mapping[str, Array]",
+        task: str,
+        *,
+        always_show: bool = False,
     ) -> "Iterator[Studies]":
-        """Load the weather, then show a progress bar called `task` while a study runs."""
+        """Load the weather, then show a progress bar called `task` while a study runs.
+
+        With `always_show`, lines of text take the bar's place if standard error is no terminal.
+        """
         from daq.analysis.studies import Studies
         from daq.analysis.weather import WeatherChoice, load_weather
 
@@ -88,7 +98,21 @@ class Shared(FileOptions):
         for line in weather.notes:
             note(line)
         with progress(task) as advance:
-            yield Studies(settings, arrays, weather, advance)
+            as_lines = always_show and not sys.stderr.isatty()
+            yield Studies(settings, arrays, weather, _lines(task) if as_lines else advance)
+
+
+def _lines(task: str) -> Callable[[float], None]:
+    """Progress as a line for each fifth of the work."""
+    shown = -1
+
+    def advance(fraction: float) -> None:
+        nonlocal shown
+        if (fifths := int(5 * fraction + 1e-9)) > shown:
+            shown = fifths
+            note(f"{task}: {20 * fifths} %")
+
+    return advance
 
 
 def with_shared_options(study: Callable[..., "StudyOutput"]) -> Callable[..., None]:
@@ -115,10 +139,9 @@ def checked(kind: type[_Checked], **given: object) -> _Checked:
         key, colon, problem = explain(error, kind)[0].partition(": ")
         if not colon:
             raise InputError(key) from None
+        option = re.sub(r"\W.*", "", key).replace("_", "-")  # without a list's index
         is_fraction = problem.endswith((" 1", " 0.1", " 0.5")) and "less" in problem
-        raise InputError(
-            f"--{key.replace('_', '-')}: {problem}{_FRACTIONS * is_fraction}"
-        ) from None
+        raise InputError(f"--{option}: {problem}{_FRACTIONS * is_fraction}") from None
 
 
 def distinct(option: str, values: list[float] | None) -> list[float]:
