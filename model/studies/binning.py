@@ -12,7 +12,7 @@ share their bins, since an array is symmetric about the direction that it faces.
 import numpy as np
 
 from model import geometry
-from model.values import Columns, Rows, Values
+from model.values import Columns, Rows, Values, take
 
 IRRADIANCE = "ghi", "dni", "dni_circumsolar", "dhi_isotropic", "dhi_horizon"
 AIR = "temp_air", "temp_sky", "wind_speed", "dni_extra"
@@ -100,14 +100,14 @@ def bin_means(
     return means, np.bincount(bins, hours).astype(float), months
 
 
-def extreme_rows(sky: Columns, bins: Rows) -> Rows:
+def extremes(rows: Columns, bins: Rows) -> dict[str, Values]:
     """The rows that can hold a design's highest irradiance or module temperature.
 
     These are the brightest and the hottest row of each bin, if it has half the highest irradiance.
     """
-    total = sky["dni"] + sky["dni_circumsolar"] + sky["dhi_isotropic"]
+    total = rows["dni"] + rows["dni_circumsolar"] + rows["dhi_isotropic"]
     # Faiman's model with its default coefficients, for a mirror that adds 50 %.
-    temperature = sky["temp_air"] + 1.5 * total / (25 + 6.84 * sky["wind_speed"])
+    temperature = rows["temp_air"] + 1.5 * total / (25 + 6.84 * rows["wind_speed"])
     last = np.cumsum(np.bincount(bins)) - 1
-    rows = np.union1d(*(np.lexsort((values, bins))[last] for values in (total, temperature)))
-    return np.asarray(rows[total[rows] >= total.max() / 2])
+    found = np.union1d(*(np.lexsort((values, bins))[last] for values in (total, temperature)))
+    return take(rows, found[total[found] >= total.max() / 2])

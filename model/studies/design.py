@@ -105,7 +105,7 @@ class Design:
     peaks: Peaks
     value: Value | None
     pareto: bool = False
-    """Whether no other design has more gain with the same mirror area or less."""
+    """Whether it has a gain, and no other design has more with the same mirror area or less."""
     best_of_layout: bool = False
     """Whether it has the most gain for its layout, tiers and kind of inverter."""
 
@@ -148,10 +148,13 @@ class DesignResult:
 def pareto_front(
     items: Iterable[_Item], area: Callable[[_Item], float], gain: Callable[[_Item], float]
 ) -> list[_Item]:
-    """The items that have more gain than every other item of the same area or less."""
+    """The items that have more gain than every other item of the same area or less.
+
+    An item without a gain is left out, since having no mirror beats it.
+    """
     front: list[_Item] = []
     for item in sorted(items, key=lambda item: (round(area(item), 6), -gain(item))):
-        if not front or gain(item) > gain(front[-1]):
+        if gain(item) > (gain(front[-1]) if front else 0):
             front.append(item)
     return front
 
@@ -168,6 +171,7 @@ class _Solver:
     ) -> None:
         self._year = year.coarse(_BINS, by_month=True) if len(year.hours) > _BINS else year
         self._built, self._models, self._money = array, varied(models, mirror="cells"), money
+        self._extremes = year.few_extremes()
         self._bare_energy = cache(lambda bare: self._year.energy(bare, self._models))
         solved = self._year.solve(array, self._models)
         self.energy, self._dc = (
@@ -178,10 +182,8 @@ class _Solver:
         )
 
     def peaks(self, array: Array, tilts: Values) -> Peaks:
-        year = self._year
-        sky, array, tilts = year.inputs(
-            year.extremes, array, tilts[year.extremes["month"].astype(int)]
-        )
+        year, month = self._year, self._extremes["month"].astype(int)
+        sky, array, tilts = year.inputs(self._extremes, array, tilts[month])
         found = chain.brightest_cell(sky, year.site, array, self._models, tilts)
         return Peaks(float(found["poa_global"].max()), float(found["temp_module"].max()))
 
@@ -234,11 +236,11 @@ def _layout_of(shape: Shape, mppt: Mppt) -> tuple[Layout, int, Mppt]:
 
 def _finalists(candidates: Sequence[Candidate], array: Array, solver: _Solver) -> list[Candidate]:
     """The candidates on the front, the best of each layout, and those of the highest NPV."""
-    ranked = sorted(candidates, key=lambda each: each.energy)
+    ranked = sorted(candidates, key=lambda each: each.gain)
     built = {each: each.shape.built(array, each.mppt) for each in ranked}
-    found = pareto_front(ranked, lambda each: mirror_area(built[each]), lambda each: each.energy)
+    found = pareto_front(ranked, lambda each: mirror_area(built[each]), lambda each: each.gain)
     found += {_layout_of(each.shape, each.mppt): each for each in ranked}.values()
-    values = {each: solver.value(built[each], each.energy / solver.energy - 1) for each in ranked}
+    values = {each: solver.value(built[each], each.gain) for each in ranked}
     npvs = {each: value.npv for each, value in values.items() if value}
     found += sorted(npvs, key=lambda each: npvs[each])[-2:]
     return list(dict.fromkeys(found))

@@ -8,13 +8,13 @@ search is made at the widest overhang, once for each layout, length and kind of 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product
+from itertools import product, repeat
 
 import numpy as np
 
 from model.plant import Array
 from model.studies import angles
-from model.studies.design_space import Choices, Roof, Shape, allowed_tilts
+from model.studies.design_space import Choices, Roof, Shape, allowed_tilts, shape_of
 from model.studies.screening import MPPTS, Mppt, Screening
 from model.studies.search import varied
 from model.studies.year import ReducedYear
@@ -29,8 +29,8 @@ _PAST_THE_PEAK = 0.93  # of each month's best energy; a steeper mirror only adds
 class Candidate:
     shape: Shape
     mppt: Mppt
-    energy: float
-    """Wh of AC by the fast model. It is good only for comparing candidates."""
+    gain: float
+    """Over the array as it is built, by the fast model. It serves only to compare candidates."""
 
 
 class DesignSearch:
@@ -44,8 +44,13 @@ class DesignSearch:
         self._known = np.isin(range(12), year.month)
         self._limits = cache(lambda shape: allowed_tilts(shape.built(array), roof))
         self._sweep, self._fine_sweep = cache(self._swept), cache(self._swept_finely)
+        self._as_built = self._bare_energy(shape_of(array), array.inverter.mppt)
 
-    def fits(self, shape: Shape) -> bool:
+    def _bare_energy(self, shape: Shape, mppt: Mppt) -> float:
+        bare = replace(shape, length=0.0).built(self._array)
+        return float(Screening(self._coarse, bare).monthly_energy(0)[MPPTS.index(mppt)].sum())
+
+    def _fits(self, shape: Shape) -> bool:
         return self._limits(shape) is not None
 
     def _tilts(self, shape: Shape, step: float) -> Values:
@@ -81,7 +86,7 @@ class DesignSearch:
         return self._schedules(tilts, energies[:, MPPTS.index(mppt)])
 
     def _energy(self, shape: Shape, mppt: Mppt) -> float:
-        if not self.fits(shape):
+        if not self._fits(shape):
             return -np.inf
         tilts, energies = self._sweep(shape)
         monthly = energies[:, MPPTS.index(mppt)]
@@ -98,7 +103,7 @@ class DesignSearch:
                 abs(other.panel_tilt - shape.panel_tilt),
             ),
         )
-        best, last = next(filter(self.fits, nearest), None), None
+        best, last = next(filter(self._fits, nearest), None), None
         while best is not None and best != last:
             last = best
             around = [replace(last, panel_tilt=each) for each in _beside(last.panel_tilt, axes[0])]
@@ -110,6 +115,9 @@ class DesignSearch:
 
     def candidates(self, start: Shape, overhangs: Sequence[float]) -> Iterator[list[Candidate]]:
         """For each length in turn, the candidates that have the layout of `start`."""
+        # Between rows, energy can have two peaks in panel tilt. The bare array shows the higher.
+        tilted = (replace(start, panel_tilt=tilt) for tilt in self._choices.panel_tilt)
+        start = max(tilted, key=lambda shape: self._bare_energy(shape, self._choices.inverter[0]))
         for length in self._choices.length:
             found = []
             for mppt in self._choices.inverter:
@@ -117,7 +125,8 @@ class DesignSearch:
                 if tuned is not None:
                     start = tuned
                     shapes = [replace(tuned, overhang=overhang) for overhang in overhangs]
-                    found += [Candidate(each, mppt, self._energy(each, mppt)) for each in shapes]
+                    gains = (self._energy(each, mppt) / self._as_built - 1 for each in shapes)
+                    found += map(Candidate, shapes, repeat(mppt), gains)
             yield found
 
     def overhangs(self, start: Shape, *, held: bool) -> list[float]:

@@ -103,6 +103,14 @@ class ReducedYear:
         sky, hours, month = binning.bin_means(*rows, binning.bin_numbers(*rows, bins))
         return replace(self, sky=sky, hours=hours, month=month)
 
+    def few_extremes(self) -> Columns:
+        """A few hundred of `extremes`, for each month and position of the sun."""
+        rows, month = self.extremes, self.extremes["month"].astype(np.intp)
+        facing, equal = self.bare.surface_azimuth, np.ones(len(month))
+        return binning.extremes(
+            rows, binning.bin_numbers(rows, equal, month, facing, _FEW_BINS // 2)
+        )
+
 
 def reduce_year(
     weather: pd.DataFrame,
@@ -149,7 +157,7 @@ def reduce_year(
         hours /= coverage.monthly[month]
     bins = binning.bin_numbers(sky, hours, month, array.surface_azimuth, _BINS)
     means = binning.bin_means(sky, hours, month, array.surface_azimuth, bins)
-    extremes = take({**sky, "month": month.astype(float)}, binning.extreme_rows(sky, bins))
+    extremes = binning.extremes({**sky, "month": month.astype(float)}, bins)
     progress(1.0)
     return ReducedYear(site, bare, models, horizons, *means, extremes, coverage)
 

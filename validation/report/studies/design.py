@@ -161,6 +161,8 @@ def _remarks(result: DesignResult) -> list[str]:
     ]
     if result.designs[0].array.row_behind:
         remarks.append("The gains include the shade that each mirror casts on the row in front.")
+    if result.designs[0].chosen.gain <= 0:
+        remarks.append("No design gives more energy than the array as built without a mirror.")
     values = [each.value for each in result.designs if each.value]
     if values and max(each.npv_against_modules for each in values) <= 0:
         remarks.append("At these prices, more modules pay better than each of these designs.")

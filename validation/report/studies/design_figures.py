@@ -34,7 +34,7 @@ def figures(result: DesignResult) -> Figures:
 def _gain_by_area(result: DesignResult) -> Figure:
     drawn, axes = figure(7.2, 4.2)
     front = [(each.mirror_area, 100 * each.chosen.gain) for each in result.designs if each.pareto]
-    (line,) = axes.plot(*np.transpose(front), color=FAINT, label="best for its area")
+    (line,) = axes.plot(*np.transpose([*front, (0, 0)]), color=FAINT, label="best for its area")
     colours: dict[str, str] = {}
     for number, each in enumerate(result.designs, 1):
         name = layout_name(each.shape.layout, each.shape.tiers)
