@@ -1,16 +1,18 @@
-"""Weather and arrays for the studies' tests and benchmark. All of this weather is simulated."""
+"""Weather and arrays for the studies' tests and benchmark."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pvlib
 from scipy.signal import lfilter
 
 from daq.analysis.studies import chosen_arrays
-from daq.analysis.weather import clear_weather
+from daq.analysis.weather import WeatherChoice, clear_weather, load_weather
 from daq.settings import example_settings
 from model import chain
-from model.plant import Models
+from model.plant import Models, Site
 from model.studies.search import varied
 from model.studies.year import reduce_year
 
@@ -35,7 +37,7 @@ def clear_year(transposition="hdkr"):
 
 
 def cloudy(first, end, step=60, seed=1, site=SITE):
-    """Fronts that last a day, clouds that last minutes and brighten the sun beside them, gusts."""
+    """Simulated weather: fronts that last a day, clouds that last minutes, and gusts."""
     table = clear_weather(site, local(first, site), local(end, site), step).table
     random = np.random.default_rng(seed)
 
@@ -62,3 +64,12 @@ def summed_by_the_chain(sky, array, chosen, tilt=None, site=SITE):
     """The sum of W of AC over every row of a sky, in order, with the mirror at a tilt or gone."""
     mirror = None if tilt is None else varied(array.mirror, tilt=float(tilt))
     return chain.array_estimate(sky, site, varied(array, mirror=mirror), chosen)["p_ac"].sum()
+
+
+GREENSBORO_FILE = Path(pvlib.__path__[0], "data", "723170TYA.CSV")
+
+
+def greensboro(albedo=0.2):
+    """The site and the weather of pvlib's typical year, which is the only real weather here."""
+    site = Site(latitude=36.1, longitude=-79.95, altitude=273, timezone="Etc/GMT+5", albedo=albedo)
+    return site, load_weather(varied(SETTINGS, site=site), WeatherChoice([GREENSBORO_FILE])).table

@@ -1,14 +1,10 @@
-from pathlib import Path
-
 import numpy as np
-import pvlib
 import pytest
 
-from daq.files.reading import read_file
-from model.plant import Site
 from model.studies import angles, published
 from model.studies.search import best_angles, varied
 from model.studies.year import reduce_year
+from tests.model.studies import skies
 from tests.model.studies.skies import FRONT_ROW, clear_year, models
 
 LIGHT = "effective_irradiance"
@@ -26,10 +22,8 @@ def swept():
 
 @pytest.fixture(scope="module")
 def greensboro():
-    site = Site(latitude=36.1, longitude=-79.95, altitude=273, timezone="Etc/GMT+5", albedo=0.57)
-    file = Path(pvlib.__path__[0], "data", "723170TYA.CSV")
-    weather = read_file(file, site=site, year=2019).table.drop(columns=["dni", "dhi"])
-    weather = weather.assign(duration=3600)
+    site, weather = skies.greensboro(albedo=0.57)
+    weather = weather.drop(columns=["dni", "dhi"])
     row = varied(FRONT_ROW, surface_azimuth=180.0)
     return reduce_year(weather, site, row, models(transposition="isotropic"))
 
