@@ -118,8 +118,9 @@ def design(folder, options):
         held += "--gap", 0, "--panel-tilt", 35, "--inverter", "string", "--no-plots"
         (best,) = study_design(folder, *held)["designs"]
         print(
-            f"  held to {layout}, {length} by {best['mirror_width']} m: {100 * best['gain_dc']:.1f} %"
-            + (f" in DC energy (target {reference - 0.5})" if options.module == "full" else ""),
+            f"  held to {layout}, {length} by {best['mirror_width']} m:"
+            + f" {100 * best['gain_dc']:.1f} % in DC energy"
+            + (f" (target {reference - 0.5})" if options.module == "full" else ""),
             flush=True,
         )
 

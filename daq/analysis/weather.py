@@ -20,10 +20,11 @@ from daq.settings import Settings
 from daq.settings.files import FileSettings
 from daq.store import open_store, readings
 from daq.times import iso
-from model import chain, sky
+from model import chain, sky, sun
 from model.plant import Site
 from model.studies.search import Progress, no_progress, part_of
 from model.values import Values, unix_seconds
+from validation.quality import checks
 from validation.quality.flags import STALE_MARKS
 from validation.quality.merging import merged
 from validation.studies import ORIGINS, Assumption, WeatherRecord
@@ -171,23 +172,39 @@ def _from_store(settings: Settings, start: int, end: int, progress: Progress) ->
                 tables.append(table.drop(columns="poa_global", errors="ignore"))
             progress((last - start) / (end - start))
     table = merged([pd.concat(tables) for tables in parts.values() if tables])
-    notes = []
+    table, notes = _with_consistent_components(table, settings.site), []
     for event in source.events:
         if event.kind == "ignore" and event.array is None:
-            middles = unix_seconds(table.index) - table["period"].to_numpy(float) / 2
-            ignored = _between(middles, event.time, event.end or readings.FOREVER)
+            ignored = _between(_middles(table), event.time, event.end or readings.FOREVER)
             notes += [f"left out an ignored period from {iso(event.time)}"] * int(ignored.any())
             table = table[~ignored]
     return WeatherRecord(table, source.origin, settings.store_path.name, notes)
 
 
 def _usable(table: pd.DataFrame) -> pd.DataFrame:
-    """The weather columns, without the readings that their device marked as stale."""
-    if "marks" in table:
-        texts = table["marks"].dropna().unique()
-        stale = [text for text in texts if set(text.split()) & set(STALE_MARKS)]
-        table = table[~table["marks"].isin(stale)]
-    return table.filter(chain.WEATHER)
+    """The weather columns, without the values that their device marked as stale or implausible."""
+    weather = table.filter(chain.WEATHER)
+    for text in table["marks"].dropna().unique() if "marks" in table else ():
+        marks = set(text.split())
+        is_stale = not marks.isdisjoint(STALE_MARKS)
+        for name in weather.columns.drop("period"):
+            if is_stale or f"implausible:{name}" in marks:
+                weather[name] = weather[name].mask(table["marks"].to_numpy() == text)
+    return weather
+
+
+def _with_consistent_components(table: pd.DataFrame, site: Site) -> pd.DataFrame:
+    """Leave out DNI and DHI where they contradict GHI, as `validate` does."""
+    if "ghi" not in table or table.filter(["dni", "dhi"]).empty:
+        return table
+    zenith, _ = sun.position(_middles(table), site)
+    ghi, dni, dhi = table.reindex(columns=["ghi", "dni", "dhi"]).to_numpy(float).T
+    bad = checks.inconsistent_components(ghi * site.ghi_scale, dni, dhi, zenith)
+    return table.assign(dni=np.where(bad, np.nan, dni), dhi=np.where(bad, np.nan, dhi))
+
+
+def _middles(table: pd.DataFrame) -> Values:
+    return unix_seconds(table.index) - table["period"].to_numpy(float) / 2
 
 
 def _between(seconds: Values, start: int, end: int) -> NDArray[np.bool]:

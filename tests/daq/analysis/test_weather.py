@@ -108,11 +108,19 @@ def test_no_weather_is_refused_with_a_remedy(settings):
         get_weather(settings, clear_sky=True, start=1, end=7 * 10**9)
 
 
-def test_a_reading_marked_as_stale_is_a_gap(settings):
+@pytest.mark.parametrize(("mark", "kept"), [("stale", 3), ("implausible:ghi", 3), ("retimed", 4)])
+def test_a_reading_that_its_device_marked_as_bad_is_a_gap(settings, mark, kept):
     records = minutes(4, ghi=800)
-    records[2] = Record("weather", NOON + 120, {"ghi": 800}, marks=("stale",))
+    records[2] = Record("weather", NOON + 120, {"ghi": 800}, marks=(mark,))
     table = get_weather(stored(settings, records)).table
-    assert (table.index.minute.tolist(), table["duration"].tolist()) == ([0, 1, 3], [60] * 3)
+    assert (table["ghi"].count(), table["duration"].tolist()) == (kept, [60] * 4)
+
+
+def test_a_stopped_sun_tracker_leaves_only_ghi(settings):
+    records = minutes(2, ghi=950, dni=900, dhi=110)
+    records[1] = Record("weather", NOON + 60, {"ghi": 950, "dni": 0, "dhi": 110})
+    table = get_weather(stored(settings, records)).table
+    assert table[["ghi", "dni", "dhi"]].count().tolist() == [2, 1, 1]
 
 
 def test_ignoring_an_hour_of_hourly_means_leaves_out_that_hour(settings):

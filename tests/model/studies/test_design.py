@@ -102,7 +102,7 @@ def test_the_footprint_by_hand():
         (FREE, {"roof_depth": 3.04}, (60, 90)),  # 1.689 + 2.7 cos 60°
         (FREE, {"roof_depth": 3.04, "max_height": 1.36}, None),
         (FREE, {"roof_depth": 1.6}, None),
-        (varied(FREE, row_behind=4.21), {}, (22, 90)),  # atan(0.975 / 2.521)
+        (varied(FREE, row_behind=4.0), {}, (23, 90)),  # atan(0.975 / 2.311)
         (varied(BACK_ROW, row_pitch=1.6), {}, None),
     ],
 )
