@@ -7,6 +7,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from daq.acquire.status import station_status
 from daq.store import Record, cursors, open_store, readings
 from drivers.clocks import SystemClock
 from tests.daq.fast_station import fast_clock, launch, served_plant
@@ -153,8 +154,29 @@ def disk(folder, _):
     print(f"the reference plant's readings: {size:.0f} MB a year (target 300)")
 
 
+def status(folder, server):
+    """One simulated day of seven devices, and copies of it on the 364 days before."""
+    with Rig(settings := write_plant(folder, plant_of(1), influxdb=server.new_database())) as rig:
+        rig.run(1440)
+    with open_store(settings) as store, store.transaction() as db:
+        others = readings.COLUMNS.removeprefix("time, ")
+        for day in range(364, 0, -1):
+            db.execute(
+                f"INSERT INTO readings ({readings.COLUMNS})"
+                f" SELECT time - ?, {others} FROM readings WHERE time >= ?",
+                [day * 86400, NOON],
+            )
+    seconds = []
+    for _ in range(9):
+        began = time.process_time()
+        station_status(settings, NOON + 86400)
+        seconds.append(time.process_time() - began)
+    print(f"status with {count(settings)} readings: {sorted(seconds)[4] * 1000:.0f} ms of CPU")
+
+
 PARTS = {
     "month": month,
+    "status": status,
     "cycles": lambda *place: cycles(*place, 1),
     "cycles-70": lambda *place: cycles(*place, 10),
     "backlog": backlog,
