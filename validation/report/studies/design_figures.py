@@ -14,6 +14,7 @@ from validation.report.style import COLOURS, FAINT, MEASURED, figure
 
 _MOST_DRAWINGS = 6
 _MARKERS = {"string": "o", "module": "s"}
+_INVERTERS = {"string": "string inverter", "module": "module-level inverters"}
 _PANEL, _MIRROR = COLOURS[0], "#8a929e"
 
 
@@ -44,7 +45,7 @@ def _gain_by_area(result: DesignResult) -> Figure:
         axes.annotate(str(number), point, (4, -7), textcoords="offset points", size=7)
     handles = [Line2D([], [], color=colour, lw=5, label=name) for name, colour in colours.items()]
     for mppt in result.choices.inverter:
-        label = "string inverter" if mppt == "string" else "module-level"
+        label = _INVERTERS[mppt]
         handles.append(Line2D([], [], color=MEASURED, ls="", marker=_MARKERS[mppt], label=label))
     axes.set(title=f"Gain with the {result.choices.schedule} schedule", xlim=(0, None))
     axes.set(xlabel="mirror area, m²", ylabel="gain in AC energy, %")
@@ -55,15 +56,15 @@ def _gain_by_area(result: DesignResult) -> Figure:
 
 def _drawing(result: DesignResult, at: int) -> Figure:
     design = result.designs[at]
-    drawn, (side, top) = figure(8.4, 3.2, 1, 2, width_ratios=(2, 3))
+    drawn, (side, top) = figure(8.4, 2.8, 1, 2, width_ratios=(2, 3))
     _section(side, design)
     _plan(top, design, result)
     for axes in (side, top):
-        axes.set_aspect("equal", "datalim")
+        axes.set_aspect("equal")
         axes.grid(False)
     title = (
         f"Design {at + 1}: {layout_name(design.shape.layout, design.shape.tiers)},"
-        f" {design.array.inverter.mppt} inverter, {design.mirror_area:.1f} m² of mirror,"
+        f" {_INVERTERS[design.array.inverter.mppt]}, {design.mirror_area:.1f} m² of mirror,"
         f" gain {100 * design.chosen.gain:z.1f} %"
     )
     drawn.suptitle(title, x=0.01, ha="left", size=10.5, weight="bold")
@@ -87,7 +88,7 @@ def _section(axes: Any, design: Design) -> None:
         axes.plot(x + mirror.gap, z, color=_MIRROR if is_end else FAINT, lw=2.5 if is_end else 1)
         if is_end:
             tip = x[1] + mirror.gap, z[1]
-            axes.annotate(f"{tilt:g}°", tip, (0, 5), textcoords="offset points", ha="center")
+            axes.annotate(f"{tilt:g}°", tip, (0, 5 if tilt == tilts[-1] else -12), textcoords="offset points", ha="center")
     axes.axhline(0, color=FAINT, linewidth=1)
     axes.margins(0.12)
     axes.set(xlabel="m, from the side", ylabel="m")
