@@ -1,4 +1,7 @@
-"""Imports years of simulated one-minute WeatherLink text while `acquire` polls. Linux only."""
+"""Imports years of simulated one-minute WeatherLink text while `acquire` polls. Linux only.
+
+With the argument `workbooks`, it imports the two FusionSolar workbooks of the reference data.
+"""
 
 import os
 import pty
@@ -17,6 +20,8 @@ from daq.store import open_store, readings
 from drivers.clocks import SystemClock
 from tests.daq.fast_station import served_plant
 from tests.daq.files.samples import Style, padded, weather
+from tests.daq.files.test_mapping import workbook_settings
+from tests.needs import ROOT
 from tests.servers import wait_for
 
 YEAR, INTERVAL = 525_600, 5
@@ -31,7 +36,7 @@ sys.exit(status)
 
 
 def write_years(path, years):
-    """A month of values over and over, under the times of a clock that keeps summer time."""
+    """Repeats one month of values, with the times of a clock that keeps summer time."""
     head, month = padded(weather(count=43_200, minutes=1), Style(date="%d/%m/%y"))
     start = head[1].index("Time") + len("Time")
     times = pd.date_range("2015-01-01", periods=years * YEAR, freq="min", tz="Europe/Madrid")
@@ -95,7 +100,15 @@ def beside_acquire(folder, years):
     return cpu, command
 
 
-if __name__ == "__main__":
+def workbooks():
+    data = ROOT.parent / "shared" / "data" / "aarhus-uef-5min"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "station.toml").write_text(workbook_settings(data))
+        for path in sorted(data.glob("*.xlsx")):
+            report(f"import {path.name}", *on_a_terminal(Path(folder), "import", path))
+
+
+def years_of_minutes():
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
         one, _ = beside_acquire(Path(small), 1)
         four, command = beside_acquire(Path(large), 4)
@@ -103,3 +116,7 @@ if __name__ == "__main__":
         print(f"CPU for four years over one: {four / one:.2f} (target: linear, so about 4)")
         report("the same import again", *on_a_terminal(Path(large), *command))
         report("export as CSV", *on_a_terminal(Path(large), "export", "--out", "all.csv"))
+
+
+if __name__ == "__main__":
+    workbooks() if sys.argv[1:] == ["workbooks"] else years_of_minutes()

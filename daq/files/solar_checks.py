@@ -55,7 +55,7 @@ def solar_elevation(time: Array, location: Location) -> Array:
 
 
 def site_location(job: Job) -> Location | None:
-    return job.site and Location(job.site.latitude, job.site.longitude)
+    return None if job.site is None else Location(job.site.latitude, job.site.longitude)
 
 
 def _contradictions(

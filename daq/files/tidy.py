@@ -65,7 +65,8 @@ def merged(tables: list[pd.DataFrame]) -> pd.DataFrame:
 def _by_device(rows: Rows) -> Iterator[tuple[str, dict[str, Array], Array | slice]]:
     """Each device's name, its columns, and which rows belong to it."""
     column = rows.metadata.get("device", rows.metadata.get("array"))
-    codes, names = (None, []) if column is None else pd.factorize(column)
+    codes, distinct = (None, np.array([])) if column is None else pd.factorize(column)
+    names = list(map(str, distinct))
     limits.check(len(names), limits.DEVICES, "devices")
     for device, values in rows.values.items():
         # In an export, a device that was asleep has a reading with marks and no values.
@@ -74,7 +75,7 @@ def _by_device(rows: Rows) -> Iterator[tuple[str, dict[str, Array], Array | slic
             filled |= ~np.isnan(each)
         if codes is not None and device == UNNAMED:
             for code in np.unique(codes[filled]):
-                yield str(names[code]), values, np.flatnonzero(filled & (codes == code))
+                yield names[code], values, np.flatnonzero(filled & (codes == code))
             continue
         if device in names:
             filled &= column == device

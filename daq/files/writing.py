@@ -7,12 +7,12 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
+from daq.files.formulas import guarded
 from daq.files.job import Array
 from daq.settings.units import KINDS
 from daq.store.tables import BOOKKEEPING
 
 _ROWS_AT_ONCE = 20_000
-_FORMULA = tuple("=+-@")
 _FIRST = ("device", "array", "quantity", *KINDS)
 _LAST = (*BOOKKEEPING, "flags", "model", "origin")
 
@@ -31,22 +31,12 @@ def number_texts(values: Array, mark: str = ".") -> Array:
     return np.asarray(np.array([*texts, ""], object)[codes])
 
 
-def _escaped(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.lstrip("' \t").startswith(_FORMULA) else text
-
-
-def unescaped(text: str) -> str:
-    """Remove the apostrophe that an export added."""
-    return text[1:] if text[:1] == "'" and text == _escaped(text[1:]) else text
-
-
 def write_csv(
     tables: Iterable[pd.DataFrame], columns: list[str], out: TextIO, *, comma: bool = False
 ) -> int:
     """Write tables under one heading and count the rows. Decimal commas bring semicolons."""
     writer = csv.writer(out, delimiter=";" if comma else ",", lineterminator="\n")
-    writer.writerow(["time", *map(_escaped, columns)])
+    writer.writerow(["time", *map(guarded, columns)])
     count = 0
     for table in tables:
         for start in range(0, len(table), _ROWS_AT_ONCE):
@@ -57,7 +47,7 @@ def write_csv(
                 if pd.api.types.is_numeric_dtype(column):
                     cells.append(number_texts(column.to_numpy(), "," if comma else ".").tolist())
                 else:
-                    cells.append(list(map(_escaped, column.fillna("").tolist())))
+                    cells.append(list(map(guarded, column.fillna("").tolist())))
             writer.writerows(zip(*cells, strict=True))
         count += len(table)
     return count

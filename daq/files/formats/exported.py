@@ -1,11 +1,11 @@
 """Recognises a table that pvstation itself exported, so that it reads back exactly."""
 
 from daq.errors import InputError
+from daq.files.formulas import unguarded
 from daq.files.job import Job
 from daq.files.tables.headings import name_of
 from daq.files.tables.plan import Plan, general_plan
 from daq.files.tables.sheet import Sheet
-from daq.files.writing import unescaped
 from daq.settings.units import kind_of
 
 _READINGS = ("device", "period", "lag", "source", "marks", "origin", "boot", "reason")
@@ -25,7 +25,7 @@ def plan_for(job: Job, sheet: Sheet) -> Plan | None:
         if index in sheet.time_columns or not name:
             continue
         if name not in metadata and not kind_of(name):
-            name = unescaped(sheet.names[index])
+            name = unguarded(sheet.names[index])
         if name in plan.metadata or name in plan.known:
             raise InputError(f"has two columns named {name}; rename or remove one")
         if name in metadata:

@@ -5,8 +5,10 @@ if it also has headings that no other logger uses, or the website's exact style.
 """
 
 import re
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import lru_cache, partial
+from itertools import pairwise
 
 from daq.files.formats.weatherlink_units import unit_inference
 from daq.files.job import Job
@@ -156,9 +158,11 @@ def _padded_headings(sheet: Sheet) -> Row:
 
 
 def _under(words: list[re.Match[str]], edges: list[int], shift: int) -> Row:
+    """The words above each column, given where the columns end in the line."""
     cells = [""] * len(edges)
+    middles = [(left + right) / 2 for left, right in pairwise(edges)]
     for word in words:
-        nearest = min(range(len(edges)), key=lambda index: abs(edges[index] - word.end() - shift))
+        nearest = bisect_left(middles, word.end() + shift)
         cells[nearest] = f"{cells[nearest]} {word[0]}".strip()
     return cells
 

@@ -70,7 +70,7 @@ def _not_found(wanted: str, plan: Plan) -> str:
 
 def _add_entries(job: Job, sheet: Sheet, plan: Plan) -> list[str]:
     """Add each entry whose columns the file has, and return the headings that it lacks."""
-    absent = []
+    absent: list[str] = []
     for device, columns in job.options.devices.items():
         lacking: dict[str, str] = {}
         applies = False

@@ -7,6 +7,7 @@ import numpy as np
 
 from daq.errors import InputError
 from daq.files import solar_checks
+from daq.files.formulas import unguarded
 from daq.files.job import HOUR, UNNAMED, Array, Job, Rows
 from daq.files.limits import LimitError
 from daq.files.tables.body import Body, read_columns
@@ -15,7 +16,6 @@ from daq.files.tables.plan import Plan
 from daq.files.tables.row_times import RowTimes
 from daq.files.tables.sheet import Sheet
 from daq.files.tables.values import Values
-from daq.files.writing import unescaped
 from daq.settings.units import is_electrical, is_weather, kind_of
 
 _TEXT = re.compile(r"^(?![-+]?[\d.,]+(?:[eE][-+]?\d+)?$).+", re.M)
@@ -29,7 +29,7 @@ def read_sheet(job: Job, sheet: Sheet, plan: Plan) -> Rows:
     metadata = {
         name: body.numbers.parse(body.columns[index], body.lines)
         if name == "lag"
-        else body.columns[index].map(unescaped, object)
+        else body.columns[index].map(unguarded, object)
         for name, index in plan.metadata.items()
         if name not in ("period", "minutes", "reason")
     }

@@ -42,7 +42,7 @@ def count_lines(job: Job) -> int:
     return count
 
 
-def _open(job: Job) -> io.TextIOWrapper:
+def _open(job: Job) -> "io.TextIOWrapper[io.BufferedReader]":
     with job.path.open("rb") as start:
         encoding = _encoding(start.read(1024))
     errors = "pvstation-cp1252" if encoding == "utf-8" else "replace"

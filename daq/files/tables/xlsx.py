@@ -38,7 +38,8 @@ def cell_text(value: object) -> str:
         if value.is_integer() and abs(value) < 1e15:
             return str(int(value))
         # With an exponent, its point is never mistaken for a thousands separator.
-        return repr(value) if "e" in repr(value) or value != value else f"{value!r}e0"
+        text = repr(value)
+        return text if "e" in text or value != value else f"{text}e0"
     if isinstance(value, timedelta):  # how a sheet stores 24:00
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -114,15 +115,14 @@ class Workbook:
 
     def _decode(self, attributes: str, content: str) -> tuple[str, str]:
         """A cell's text, and its column letters if they are among these attributes."""
-        found = dict(_ATTRIBUTE.findall(attributes))
-        kind, letters = found.get("t", "n"), found.get("r", "").rstrip("0123456789")
+        kind, style, letters = _type_style_and_letters(attributes)
         if kind == "inlineStr":
             return cell_text(html.unescape("".join(_TEXT.findall(content)))), letters
         value = "".join(_VALUE.findall(content)).strip()
         if value and kind == "s":
             return cell_text(self._reader.shared_strings[int(value)]), letters
         if value and kind == "n":
-            return cell_text(self._number(float(value), int(found.get("s", 0)))), letters
+            return cell_text(self._number(float(value), style)), letters
         if kind == "b":
             return str(value == "1"), letters
         return cell_text(html.unescape(value)), letters
@@ -146,6 +146,12 @@ class Workbook:
         if is_date_format(code):
             return "duration" if is_timedelta_format(code) else "date"
         return "percent" if code.endswith("0%") else "number"
+
+
+@lru_cache(maxsize=4096)
+def _type_style_and_letters(attributes: str) -> tuple[str, int, str]:
+    found = dict(_ATTRIBUTE.findall(attributes))
+    return found.get("t", "n"), int(found.get("s", 0)), found.get("r", "").rstrip("0123456789")
 
 
 @lru_cache(maxsize=4096)

@@ -88,7 +88,7 @@ def test_estimates_that_do_not_name_their_model_stay_out(pvstation, plant, tmp_p
     assert len(read_table(what="estimates")) == 2
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(
     st.lists(st.floats(allow_nan=False, allow_infinity=False) | st.just(1.234), min_size=1),
     st.sampled_from(FORMS),

@@ -248,13 +248,18 @@ SENSORS = {"weather": ("temp_air", "air"), "sensor-east": ("poa_global", "irr3")
 SENSORS |= {"sensor-west": ("poa_global", "irr1")}
 
 
-def test_the_fusionsolar_workbooks_equal_september(pvstation, tmp_path):
-    folder = shared("data", "aarhus-uef-5min")
+def workbook_settings(folder):
+    """The settings for aarhus.csv, with the headings that the workbooks have."""
     settings = (folder / "station.toml").read_text().replace('"air"', '"Ambient temperature"')
     for n in "13":
         where = f'{{ column = "Irradiance", where = {{ ManageObject = "irradiance {n}" }} }}'
         settings = settings.replace(f'"irr{n}"', where)
-    (tmp_path / "station.toml").write_text(settings)
+    return settings
+
+
+def test_the_fusionsolar_workbooks_equal_september(pvstation, tmp_path):
+    folder = shared("data", "aarhus-uef-5min")
+    (tmp_path / "station.toml").write_text(workbook_settings(folder))
     assert pvstation("import", *folder.glob("*.xlsx")).status == 0
     truth = pd.read_csv(folder / "aarhus.csv", index_col="time", parse_dates=True, low_memory=False)
     truth = truth["2025-08-31 22:00":"2025-09-30 21:55"]
