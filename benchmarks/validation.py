@@ -1,9 +1,15 @@
-"""A live step with a day and with a year in the store; a year validated and reported.
+"""Memory and time of `validate`, `report` and the live service on a long record.
 
-The year is the reference plant's: seven devices each minute, from twelve generated days.
+    python -m benchmarks.validation [DAYS]
+
+The record is the reference plant's: seven devices each minute, with one generated day repeated
+through each month. One store grows from half of DAYS (365 by default) to DAYS and then to five
+times DAYS. The first two sizes are validated from scratch. At the last, the stored days are reused
+and the rest are computed, which needs the same memory as computing all of them.
 """
 
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -11,72 +17,28 @@ import sys
 import tempfile
 import time
 from datetime import date, timedelta
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from daq.settings import InfluxSettings, example_settings, load_settings, write_settings
+from daq.settings import example_settings, load_settings, write_settings
 from daq.store import open_store, readings
-from tests.servers import Influxd
+from daq.store.validation_state import read_campaign, read_heartbeat
 
 LAST_DAY = date(2019, 12, 31)
-STEPS = 20
+DAYS_BY_THE_SERVICE = 5
+STEPS = 10
 
 
-def fill(folder, days):
-    """A store that ends on the evening of `LAST_DAY`, when a step has most to do."""
-    from daq.replay.generated import generate_day
-    from daq.store.records import pack
-
-    folder.mkdir()
-    pilot = example_settings("pilot")
-    station = pilot.station.model_copy(update={"origin": "simulated"})
-    settings = pilot.model_copy(update={"station": station}).at(folder / "station.toml")
-    write_settings(settings, "benchmark")
-    month = None
-    with open_store(settings, create=True) as store, store.transaction() as db:
-        for day in (LAST_DAY - timedelta(back) for back in reversed(range(days))):
-            if day.month != month:
-                month, rows = day.month, []
-                for device, table in generate_day(settings, day.replace(day=15)).items():
-                    labels = store.label_id(device), readings.layout_id(store, table, "live")
-                    times = table.index.as_unit("s").astype("int64").tolist()
-                    numbers = map(pack, table.round(2).to_numpy().tolist())
-                    rows += [
-                        (when, *labels, text) for when, text in zip(times, numbers, strict=True)
-                    ]
-                rows.sort()
-            shift = (day.day - 15) * 86400
-            insert = (
-                f"INSERT INTO readings ({readings.COLUMNS}) VALUES (? + {shift}, ?, 0, 0, ?, ?)"
-            )
-            db.executemany(insert, rows)
-        evening = readings.span(store)[1] - 5 * 3600
-        held_back = readings.between(store, evening, evening + 60 * STEPS)
-        db.execute("DELETE FROM readings WHERE time >= ?", [evening])
-    (folder / "next.json").write_text(json.dumps([readings.to_json(each) for each in held_back]))
-
-
-def live(folder):
-    """Runs in a process of its own. Prints the median seconds and CPU seconds of a step."""
-    from daq.analysis.follow import STATE, Follower
-
-    settings = load_settings(folder / "station.toml")
-    coming = [readings.from_json(text) for text in json.loads((folder / "next.json").read_text())]
-    with open_store(settings) as store:
-        follower = Follower(settings, store)
-        follower.step()
-        store.put(STATE, store.get(STATE) | {"due": []})  # the batch run has done the history
-        steps = []
-        for minute in sorted({record.time for record in coming}):
-            readings.add(store, [record for record in coming if record.time == minute])
-            began = time.perf_counter(), time.process_time()
-            assert follower.step() == LAST_DAY
-            steps.append((time.perf_counter() - began[0], time.process_time() - began[1]))
-    print(json.dumps([statistics.median(each) for each in zip(*steps, strict=True)]))
+class Run(NamedTuple):
+    output: bytes
+    cpu: float
+    peak: float
+    """MB."""
 
 
 def run(*arguments, meanwhile=None):
-    """The output, seconds, CPU seconds and peak MB of a Python process."""
-    began = time.perf_counter()
+    """A Python module in a process of its own. It is stopped when `meanwhile` returns."""
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-m", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
@@ -88,69 +50,151 @@ def run(*arguments, meanwhile=None):
         output = process.stdout.read()
         _, status, used = os.wait4(process.pid, 0)
     assert status == 0
-    cpu = used.ru_utime + used.ru_stime
-    return output, time.perf_counter() - began, cpu, used.ru_maxrss * 1024 / 1e6
+    return Run(output, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
 
 
-def service_memory(folder, influxd):
-    """Peak MB of the real service, forwarding, through three editions of its report."""
-    settings = load_settings(folder / "station.toml")
-    quick = {
-        "station": settings.station.model_copy(update={"interval": 2}),
-        "influxdb": InfluxSettings(**influxd.new_database()),
-    }
-    write_settings(settings.model_copy(update=quick).at(folder / "quick.toml"), "benchmark")
-    page, editions = folder / "report" / "report.html", set()
+def fill(config, held, days):
+    """Extend a record of `held` days backwards to `days` days."""
+    from daq.replay.generated import generate_day
+    from daq.store.records import pack
 
-    def feed():
-        with open_store(settings) as store:
-            while len(editions) < 3:
-                latest = readings.between(store, readings.span(store)[1])
-                readings.add(store, [each._replace(time=each.time + 60) for each in latest])
-                time.sleep(2)
-                editions.update([page.stat().st_mtime] if page.exists() else [])
+    settings = load_settings(config)
 
-    return run("daq", "validate", "--follow", "--config", folder / "quick.toml", meanwhile=feed)[3]
+    @cache
+    def rows_of(month):
+        rows = []
+        for device, table in generate_day(settings, date(2019, month, 15)).items():
+            labels = store.label_id(device), readings.layout_id(store, table, "live")
+            times = table.index.as_unit("s").astype("int64").tolist()
+            numbers = map(pack, table.round(2).to_numpy().tolist())
+            rows += [(when, *labels, text) for when, text in zip(times, numbers, strict=True)]
+        return sorted(rows)
+
+    with open_store(settings, create=True) as store:
+        for back in reversed(range(int(held), int(days))):
+            day = LAST_DAY - timedelta(back)
+            rows, shift = rows_of(day.month), (day - date(2019, day.month, 15)).days * 86400
+            with store.transaction() as db:
+                values = f"(? + {shift}, ?, 0, 0, ?, ?)"
+                db.executemany(f"INSERT INTO readings ({readings.COLUMNS}) VALUES {values}", rows)
 
 
-def main():
-    me = "benchmarks.validation"
+def model_chain():
+    """Prints the CPU seconds of pvlib's ModelChain for a year of minutes, the best of three."""
+    from benchmarks import model
+    from model import chain
+    from model.plant import Models
+    from tests.model.plants import SITE, weather
+
+    year = chain.sky(weather("2019-01-01", 365), SITE, Models())
+    given = year[["ghi", "dni", "dhi", "temp_air", "wind_speed"]]
+    print(model.cpu_seconds(lambda: model.model_chain(given)))
+
+
+def live(config):
+    """Prints the median CPU seconds of a step of the service, on the last evening."""
+    from daq.analysis.follower import Follower
+
+    settings = load_settings(config)
+    with open_store(settings) as store:
+        evening = readings.between(store, readings.span(store)[1] - 5 * 3600)
+        with store.transaction() as db:
+            db.execute("DELETE FROM readings WHERE time >= ?", [evening[0].time])
+        follower, spent = Follower(settings, store), []
+        follower.step()
+        for minute in sorted({record.time for record in evening})[:STEPS]:
+            readings.add(store, [record for record in evening if record.time == minute])
+            began = time.process_time()
+            assert follower.step() == LAST_DAY
+            spent.append(time.process_time() - began)
+        readings.add(store, evening)
+        follower.step()
+        follower.stop()
+    print(statistics.median(spent))
+
+
+def service(config):
+    """The real service, until it has redone the last days, the gain so far and its report."""
+    settings, began = load_settings(config), time.time()
+    page = config.parent / "report" / "report.html"
+    page.unlink(missing_ok=True)
+
+    def wait():
+        while not (
+            (beat := read_heartbeat(store))
+            and beat.time > began
+            and beat.days_due == 0
+            and read_campaign(store)
+            and page.exists()
+        ):
+            time.sleep(0.5)
+
+    with open_store(settings) as store:
+        with store.transaction() as db:
+            last = "(SELECT max(day) FROM reduced_days)"
+            db.execute(f"DELETE FROM reduced_days WHERE day > {last} - {DAYS_BY_THE_SERVICE}")
+            db.execute("DELETE FROM state WHERE key = 'validate campaign'")
+        return run("daq", "validate", "--follow", "--config", config, meanwhile=wait)
+
+
+def same(one, other):
+    """Whether two JSON documents agree, their numbers to nine digits."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(same(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-12)
+    return one == other
+
+
+def main(days=365):
+    me, days = "benchmarks.validation", int(days)
+    peer = float(run(me, "model_chain").output)
+    print(f"ModelChain, a year of minutes: {peer:.2f} s of CPU", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        day, year = Path(scratch, "day"), Path(scratch, "year")
-        run(me, "fill", day, 2)  # a step reads the day before, too
-        run(me, "fill", year, 365)
-        _, seconds, cpu, peak = run(me, "year", year)
-        print(
-            f"a year of 7 devices validated, stored and reported: {seconds:.0f} s, {cpu:.0f} s of"
-            f" CPU (target 90), {peak:.0f} MB (target 1000)"
-        )
-        print(f"  its store: {(year / 'station.db').stat().st_size / 1e6:.0f} MB")
-        print(f"  its report.html: {(year / 'report.html').stat().st_size / 1e6:.1f} MB")
-        costs = []
-        for name, folder in (("a day", day), ("a year", year)):
-            seconds, cpu = json.loads(run(me, "live", folder)[0])
-            costs.append(cpu)
-            print(f"a live step with {name}: {seconds:.2f} s, {cpu:.2f} s of CPU (target 0.5)")
-        print(f"  a year over a day: {costs[1] / costs[0]:.2f} (target 1)")
-        with Influxd(Path(scratch, "influxd")) as influxd:
-            for name, folder in (("a day", day), ("a year", year)):
-                print(f"service with {name}: {service_memory(folder, influxd):.0f} MB (target 250)")
-
-
-def whole_year(folder):
-    from daq.analysis.batch import validate
-    from daq.cli.validate_output import write_report
-
-    write_report(validate(load_settings(folder / "station.toml")), folder)
+        config, pilot = Path(scratch, "station.toml"), example_settings("pilot")
+        station = pilot.station.model_copy(update={"origin": "simulated"})
+        write_settings(pilot.model_copy(update={"station": station}).at(config), "benchmark")
+        held, peaks = 0, []
+        for size in (days // 2, days, 5 * days):
+            run(me, "fill", config, held, size)
+            if size == days:
+                with open_store(load_settings(config)) as store, store.transaction() as db:
+                    db.execute("DELETE FROM reduced_days")
+                    db.execute("DELETE FROM derived")
+            full = run("daq", "validate", "--config", config, "--json")
+            step, serving = float(run(me, "live", config).output), service(config)
+            report = run(
+                "daq", "report", "--config", config, "--json", "--out", Path(scratch, "out")
+            )
+            figures = json.loads(report.output)
+            page = Path(figures.pop("report"))
+            stored = Path(scratch, "station.db").stat().st_size
+            computed = size - held if size > days else size
+            print(
+                f"{size} days, in a store of {stored / 1e6:.0f} MB\n"
+                f"  validate, computing {computed} days: {full.cpu:.0f} s of CPU,"
+                f" {full.peak:.0f} MB\n"
+                f"  service: {step:.2f} s of CPU a step, {serving.peak:.0f} MB\n"
+                f"  report from stored days: {report.cpu:.1f} s of CPU,"
+                f" {report.cpu / peer:.1f} times ModelChain, {report.peak:.0f} MB,"
+                f" a page of {page.stat().st_size / 1e6:.1f} MB\n"
+                f"  same figures as validate: {same(figures, json.loads(full.output))}",
+                flush=True,
+            )
+            held = size
+            peaks.append((full.peak, report.peak))
+        growth = [
+            f"{100 * (last / first - 1):+.0f} %"
+            for first, last in zip(peaks[0], peaks[-1], strict=True)
+        ]
+        print(f"memory for ten times the record: validate {growth[0]}, report {growth[1]}")
 
 
 if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["fill", folder, days]:
-            fill(Path(folder), int(days))
-        case ["year", folder]:
-            whole_year(Path(folder))
-        case ["live", folder]:
-            live(Path(folder))
-        case _:
-            main()
+    parts = {part.__name__: part for part in (fill, model_chain, live)}
+    if sys.argv[1:] and sys.argv[1] in parts:
+        parts[sys.argv[1]](*sys.argv[2:])
+    else:
+        main(*sys.argv[1:])

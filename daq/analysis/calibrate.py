@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from daq.analysis.days import Progress, compare_days, covered, logged_days
-from daq.analysis.plant import experiment_of
+from daq.analysis.days import Progress, compare_days, covered, logged_days, part_of
+from daq.analysis.plant import experiment_from
 from daq.analysis.sources import open_source
 from daq.errors import InputError
 from daq.settings import Settings
@@ -15,8 +15,8 @@ from validation.compare import Comparison, join
 from validation.experiment import Experiment
 from validation.quality.clock import ClockOffset
 from validation.quality.soiling import Soiling
-from validation.summary import Unseen, summarise_array
-from validation.upkeep import Watch
+from validation.reduced import Joiner, pack
+from validation.result import Provenance, reduce_day, summarise
 
 _READING = 0.5  # share of the work
 
@@ -54,27 +54,22 @@ def calibrate(
             except ValueError as error:
                 raise InputError(f"{option}: {error}") from None
     with open_source(settings, influxdb=influxdb) as source:
-        experiment = experiment_of(settings, source.events)
+        experiment = experiment_from(settings, source)
         span = covered(source, experiment, start, end) or (0, 0)
         logged = logged_days(source, experiment, *span) if any(span) else []
-        chosen, watch = choose_days(experiment, logged, days), Watch(experiment)
+        chosen, joiner = choose_days(experiment, logged, days), Joiner()
 
         def read() -> Iterator[Comparison]:
             for done, (day, whole, tables) in enumerate(compare_days(source, experiment, chosen)):
-                begins, ends = experiment.bounds(day)
-                watch.see(tables, max(begins, span[0]), min(ends, span[1]))
-                yield whole.daytime().between(*span)
+                daytime = whole.daytime()
+                joiner.add(day, pack(reduce_day(daytime, tables, *part_of(experiment, day, span))))
+                yield daytime.between(*span)
                 if progress:
                     progress(_READING * done / len(chosen))
 
         comparison, origin = join(experiment, read()), source.origin
-    offsets, soiling = watch.clock_offsets(), None
-    if chosen == logged:
-        soiling = {
-            name: found
-            for name in experiment.arrays
-            if (found := watch.soiling(name, summarise_array(comparison, name, Unseen())))
-        }
+    found = summarise(experiment, joiner.joined(), Provenance())
+    offsets, soiling = found.clock_offsets, found.soiling if chosen == logged else None
     result = procedure.calibrate(comparison, fit=fit, hold=hold, split=split, clock_offsets=offsets)
     return Findings(settings, origin, len(logged), len(chosen), result, offsets, soiling)
 

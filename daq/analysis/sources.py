@@ -1,6 +1,6 @@
 """Where readings and events are read from: the store, or InfluxDB on another machine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -28,9 +28,15 @@ class Source:
     """The time of the first reading at or after a time."""
     store: Store | None = None
     """None if the record is read from InfluxDB."""
+    last_event_row: int = 0
+    """`events` includes the store's event log up to this row."""
+    devices: tuple[str, ...] = ()
+    """Devices to read besides those of the arrays and the weather, such as a rain gauge."""
 
 
-def from_store(store: Store) -> Source:
+def from_store(store: Store, devices: Iterable[str] = ()) -> Source:
+    # The row is read before the events, so that it never claims more than they hold.
+    last_event_row = event_log.last_row(store)
     return Source(
         store.origin,
         readings.span(store),
@@ -38,6 +44,8 @@ def from_store(store: Store) -> Source:
         partial(tables.device_table, store),
         partial(reduced_days.first_reading_from, store),
         store,
+        last_event_row,
+        tuple(devices),
     )
 
 
@@ -45,7 +53,6 @@ def from_store(store: Store) -> Source:
 def _from_influxdb(settings: Settings) -> Iterator[Source]:
     from daq.influx import reading
     from daq.influx.client import Client
-    from daq.influx.lines import READING
 
     plant = settings.station.plant
     with Client(settings) as client:
@@ -57,17 +64,12 @@ def _from_influxdb(settings: Settings) -> Iterator[Source]:
                 f" check station.plant in {settings.path}"
             )
 
-        def first_from(time: int) -> int | None:
-            query = (
-                f"SELECT period FROM {READING} WHERE plant = $plant AND time >= {time:d}s LIMIT 1"
-            )
-            found = client.query(query, {"plant": plant})
-            return int(found[0]["values"][0][0]) if found else None
-
         points = reading.points(client, plant, "event")
         events = event_log.from_points(points)
         table = partial(reading.device_table, client, plant)
-        yield Source(origins[0], reading.span(client, plant), events, table, first_from)
+        first_from = partial(reading.first_from, client, plant)
+        span, devices = reading.span(client, plant), tuple(settings.devices)
+        yield Source(origins[0], span, events, table, first_from, devices=devices)
 
 
 def require_arrays(settings: Settings) -> None:
@@ -83,4 +85,4 @@ def open_source(settings: Settings, *, influxdb: bool = False) -> Iterator[Sourc
             yield source
     else:
         with open_store(settings) as store:
-            yield from_store(store)
+            yield from_store(store, settings.devices)

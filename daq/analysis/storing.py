@@ -1,114 +1,122 @@
-"""A day's estimates, metrics and gains as the store's derived points."""
+"""Stores a validated day: its sums, and the points that go to InfluxDB and Grafana."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from daq.store import Store
+from daq.store import Store, derived, reduced_days
+from daq.store.derived import Rows, Series
 from daq.store.records import pack
 from model.values import Columns, Values, take, unix_seconds
-from validation import gain, pair_summary, summary
+from validation import pair_summary
+from validation.array_sums import plain
 from validation.compare import Comparison
 from validation.experiment import QUANTITIES
 from validation.quality import flags
-from validation.result import Provenance
+from validation.reduced import Joiner, Tables, day_number
+from validation.result import ARRAY, PAIR, Provenance
+from validation.summary import Unseen, summarise_array
 
-_METRICS = ("n", "mbe", "mae", "rmse", "mbe_percent", "mae_percent", "rmse_percent")
-_WITHDRAWN = {"names": ["usable"], "texts": {}}
-
-
-class _Rows(NamedTuple):
-    """Points of one series that have the same fields."""
-
-    names: list[str]
-    texts: dict[str, str]
-    numbers: dict[int, str]
+_MEASUREMENTS = ("estimate", "metric", "pair", "gain")
+_ERRORS = ("n", "mbe", "mae", "rmse")
+_PERCENTAGES = ("mbe_percent", "mae_percent", "rmse_percent")
+_YIELDS = ("energy_measured", "energy_estimated", "performance_ratio", "availability")
 
 
-def store_day(store: Store, day: date, daytime: Comparison, made: Provenance) -> None:
-    """Replace a day's points in one transaction. One that has not changed is left alone."""
+def store_day(
+    store: Store, day: date, daytime: Comparison, made: Provenance, fingerprint: str, sums: bytes
+) -> None:
+    """Replace a day's points and packed sums in one transaction, so that they always agree."""
     start, end = daytime.experiment.bounds(day)
-    series = list(_series(daytime, start, {"model": made.model}))
-    with store.transaction() as db:
+    joiner, texts = Joiner(), {"model": made.model}
+    joiner.add(day, sums)
+    tables, series = joiner.joined(), []
+    for name in daytime.arrays:
+        series.append(_estimates(daytime, name, texts))
+        series += _metrics(daytime, name, tables[ARRAY + name], start, texts)
+    for name in daytime.pairs:
+        series += _pair(daytime, name, tables[PAIR + name], start, texts)
+    with store.transaction():
         if store.get(key := f"validate model {made.model.split()[-1]}") is None:
             store.put(key, {"settings": made.settings, "versions": made.versions})
-        for measurement, tags, groups in series:
-            label = store.label_id({"measurement": measurement, "tags": tags})
-            held = db.execute(
-                "SELECT time, layout, numbers FROM derived"
-                " WHERE series = ? AND time >= ? AND time < ?",
-                [label, start, end],
-            )
-            old = {time: (layout, numbers) for time, layout, numbers in held}
-            # InfluxDB cannot be told to forget a point, so one that is gone stays, as unusable.
-            new = dict.fromkeys(old, (store.label_id(_WITHDRAWN), "0")) if old else {}
-            for names, texts, numbers in groups:
-                layout = store.label_id({"names": names, "texts": texts})
-                new.update((time, (layout, text)) for time, text in numbers.items())
-            db.executemany(
-                "REPLACE INTO derived (series, time, layout, numbers) VALUES (?, ?, ?, ?)",
-                [(label, time, *row) for time, row in sorted(new.items()) if old.get(time) != row],
-            )
+        derived.replace_range(store, _MEASUREMENTS, start, end, series)
+        reduced_days.put(store, day_number(day), fingerprint, sums)
 
 
-def _series(
-    daytime: Comparison, midnight: int, texts: dict[str, str]
-) -> Iterator[tuple[str, dict[str, str], list[_Rows]]]:
-    plant = daytime.experiment
-
-    def daily(values: Mapping[str, Any], usable: bool) -> list[_Rows]:
-        known = {name: value for name, value in values.items() if value is not None}
-        return [_Rows([*known, "usable"], texts, {midnight: pack([*known.values(), usable])})]
-
-    for name, table in daytime.arrays.items():
-        rows = summary.plain(table)
-        fields: dict[str, Any] = {
-            **{quantity: rows[f"{quantity}_estimated"] for quantity in QUANTITIES},
-            **{key: rows[key] for key in ("poa_global", "p_ac_measured", "temp_module_measured")},
-            **{key: rows[key] for key in ("reflector_tilt", "period")},
-            "usable": flags.usable(rows["p_ac_flags"]),
-        }
-        if "temp_module" in plant.sensors[name]:
-            fields["temp_usable"] = flags.usable(rows["temp_module_flags"])
-        any_power = np.isfinite(rows["p_ac_estimated"]) | np.isfinite(rows["p_ac_measured"])
-        fields |= {"time": unix_seconds(table.index), "flags": rows["p_ac_flags"]}
-        yield "estimate", {"array": name}, list(_by_layout(take(fields, any_power), texts))
-        for quantity in QUANTITIES:
-            if np.isfinite(rows[f"{quantity}_measured"]).any():
-                score = summary.score(rows, quantity)
-                values = {key: getattr(score, key) for key in _METRICS}
-                yield "metric", {"array": name, "quantity": quantity}, daily(values, not score.note)
-
-    for name, table in daytime.pairs.items():
-        tags, rows = {"array": name, "reference": plant.pairs[name]}, summary.plain(table)
-        up = np.isfinite(rows["reflector_tilt"]) | (plant.arrays[name].mirror is None)
-        fields = {
-            f"{side}{whose}": rows[f"{side}{whose}"]
-            for side in ("measured", "estimated")
-            for whose in ("", "_reference")
-        }
-        fields["usable"] = flags.usable(rows["flags"]) & up
-        fields |= {"time": unix_seconds(table.index), "flags": rows["flags"]}
-        yield "pair", tags, list(_by_layout(take(fields, np.isfinite(rows["measured"])), texts))
-        found = gain.gain(pair_summary.with_mirror(daytime, name))
-        low, high = found.interval or (None, None)
-        values = {"n": found.n, "measured": found.measured, "estimated": found.estimated}
-        yield "gain", tags, daily(values | {"low": low, "high": high}, not found.note)
+def _estimates(daytime: Comparison, name: str, texts: dict[str, str]) -> Series:
+    plant, table = daytime.experiment, daytime.arrays[name]
+    rows, power = plain(table), plant.power_quantity(name)
+    fields: dict[str, Any] = {
+        **{quantity: rows[f"{quantity}_estimated"] for quantity in QUANTITIES},
+        **{f"{quantity}_measured": rows[f"{quantity}_measured"] for quantity in QUANTITIES},
+        **{key: rows[key] for key in ("poa_global", "reflector_tilt", "period")},
+        "power": rows[f"{power}_estimated"],
+        "power_measured": rows[f"{power}_measured"],
+        "usable": flags.usable(rows[f"{power}_flags"]),
+        "time": unix_seconds(table.index),
+        "flags": rows[f"{power}_flags"],
+    }
+    if plant.meter(name, "temp_module"):
+        fields["temp_usable"] = flags.usable(rows["temp_module_flags"])
+    any_power = np.isfinite(rows[f"{power}_estimated"]) | np.isfinite(rows[f"{power}_measured"])
+    groups = _by_layout(take(fields, any_power), texts | {"quantity": power})
+    return Series("estimate", {"array": name}, list(groups))
 
 
-def _by_layout(fields: Columns, texts: dict[str, str]) -> Iterator[_Rows]:
-    """Rows grouped by their flags and by the fields that they have, to a hundredth."""
+def _metrics(
+    daytime: Comparison, name: str, tables: Tables, midnight: int, texts: dict[str, str]
+) -> Iterator[Series]:
+    array = summarise_array(daytime.experiment, name, tables, Unseen())
+    for quantity, score in array.scores.items():
+        own = quantity == array.quantity and array.total.availability is not None
+        if not (own or score.with_clipping.n):
+            continue
+        names = _ERRORS if quantity == "temp_module" else _ERRORS + _PERCENTAGES
+        values = {key: getattr(score.with_clipping, key) for key in names}
+        values |= {key: getattr(array.total, key) for key in _YIELDS if own}
+        groups = _daily(values, not score.with_clipping.note, midnight, texts)
+        yield Series("metric", {"array": name, "quantity": quantity}, groups)
+
+
+def _pair(
+    daytime: Comparison, name: str, tables: Tables, midnight: int, texts: dict[str, str]
+) -> Iterator[Series]:
+    plant, table = daytime.experiment, daytime.pairs[name]
+    tags, rows = {"array": name, "reference": plant.pairs[name]}, plain(table)
+    texts = texts | {"quantity": plant.pair_quantity(name)}
+    powers = ("measured", "measured_reference", "estimated", "estimated_reference")
+    fields: dict[str, Any] = {key: rows[key] for key in powers}
+    fields["usable"] = flags.usable(rows["flags"]) & pair_summary.treated(table)
+    fields |= {"time": unix_seconds(table.index), "flags": rows["flags"]}
+    yield Series("pair", tags, list(_by_layout(take(fields, np.isfinite(rows["measured"])), texts)))
+    gain = pair_summary.gain_of_day(tables)
+    low, high = gain.interval or (None, None)
+    values = {"n": gain.n, "measured": gain.measured, "estimated": gain.estimated}
+    values |= {"low": low, "high": high}
+    yield Series("gain", tags, _daily(values, gain.measured is not None, midnight, texts))
+
+
+def _daily(
+    values: Mapping[str, Any], usable: bool, midnight: int, texts: dict[str, str]
+) -> list[Rows]:
+    known = {name: value for name, value in values.items() if value is not None}
+    return [Rows([*known, "usable"], texts, {midnight: pack([*known.values(), usable])})]
+
+
+def _by_layout(fields: Columns, texts: dict[str, str]) -> Iterator[Rows]:
+    """The rows, rounded to 0.01, in groups that have the same flags and the same fields."""
     names = [name for name in fields if name not in ("time", "flags")]
     numbers: Values = np.round(np.array([fields[name] for name in names], float).T, 2) + 0.0
     known = np.isfinite(numbers)
+    # One integer for each row: its flags, then a bit for each field that has a value.
     kinds = fields["flags"].astype(np.int64) << len(names) | known @ (1 << np.arange(len(names)))
     for kind in np.unique(kinds):
         rows = np.flatnonzero(kinds == kind)
         columns = np.flatnonzero(known[rows[0]])
         packed = _packed(numbers[np.ix_(rows, columns)])
-        yield _Rows(
+        yield Rows(
             [names[column] for column in columns],
             {"flags": flags.names(int(kind) >> len(names))} | texts,
             dict(zip(fields["time"][rows].astype(int).tolist(), packed, strict=True)),

@@ -6,123 +6,145 @@ from pathlib import Path
 import tomli_w
 
 from validation.quality.flags import MEANINGS
-from validation.report import drawing, figures, style, tables, words
+from validation.report import (
+    drawing,
+    figures,
+    pair_sections,
+    pair_tables,
+    shade,
+    style,
+    tables,
+    text,
+)
 from validation.report.page import Listing, Part, Section, write_page
 from validation.report.table import Table
-from validation.result import Result
+from validation.result import MOST_DAYS_WITH_TIME_STEPS, Result, keeps_time_steps
 
 _MOST_DRAWINGS = 6
 
 
-def write_report(result: Result, folder: Path) -> Path:
-    """Write `report.html`, and its tables and figures as CSV and SVG files."""
+def write_report(result: Result, folder: str | Path) -> Path:
+    """Write `report.html` into a folder, and each table and chart as a CSV or SVG file beside it.
+
+    The folder is made if it does not exist. Returns the path of the page.
+    """
     made = result.provenance
     with style.styled():
         sections = [
-            _section("Power and temperature", _courses(result)),
-            _section("Gain", _gain(result)),
-            _section("Which model", _models(result)),
+            Section("Further notes", [each.text for each in result.concerns[text.MOST_NOTES :]]),
+            _section("Power and temperature", _against_time(result)),
+            *pair_sections.sections(result),
             _section("Errors", _errors(result)),
             _section("Performance", _performance(result)),
-            _section("Soiling", _soiling(result)),
+            _section("For the paper", _for_the_paper(result)),
+            _section("Suspect days and shade", shade.parts(result)),
+            _section("Soiling", _trends(result, confirmed=True)),
+            _section("Drift", _trends(result, confirmed=False)),
             _section("Flags", _flags(result)),
             _section("Events", [tables.events(result)]),
             _section("Geometry", _drawings(result)),
             _section("Settings and versions", _settings(result)),
         ]
     return write_page(
-        folder,
+        Path(folder),
         "report.html",
         f"Validation of {made.plant}",
-        f"{words.period(result)} · {made.origin} data",
-        words.ORIGINS[made.origin],
-        words.findings(result),
+        f"{text.period(result)} · {made.origin} data",
+        text.ORIGINS[made.origin],
+        text.findings(result),
         [section for section in sections if section.parts],
-        cautions=[concern.text for concern in result.concerns],
+        opening=pair_tables.overview(result) if result.pairs else None,
+        cautions=text.worst_notes(result),
         origin=made.origin,
     )
 
 
 def _section(title: str, parts: Iterable[Part | None]) -> Section:
-    """A section of words alone would explain nothing, and is left empty."""
+    """A section is left empty if it would have only the text that explains its figures."""
     kept = [part for part in parts if part and not (isinstance(part, Table) and not part.rows)]
     return Section(title, [] if all(isinstance(part, str) for part in kept) else kept)
 
 
-def _plotted(result: Result) -> Iterator[tuple[str, str]]:
-    """Each array's power, then its temperature, where there is enough to show."""
-    for choices in (("p_ac", "p_dc"), ("temp_module",)):
-        for name, array in result.arrays.items():
-            scored = [
-                q for q in choices if q in array.scores and not array.scores[q].with_clipping.note
-            ]
-            if scored:
-                yield name, scored[0]
+def _with_enough(result: Result, quantity: str | None = None) -> Iterator[tuple[str, str]]:
+    """Each array that has enough data of a quantity to plot. The default is the array's power."""
+    for name, array in result.arrays.items():
+        score = array.scores.get(quantity or array.quantity)
+        if score and not score.with_clipping.note:
+            yield name, quantity or array.quantity
 
 
-def _courses(result: Result) -> Iterator[Part]:
-    if figures.is_by_day(result):
+def _plotted(result: Result) -> list[tuple[str, str]]:
+    return [*_with_enough(result), *_with_enough(result, "temp_module")]
+
+
+def _against_time(result: Result) -> Iterator[Part]:
+    if not keeps_time_steps(result.span):
         yield (
-            "Each day's usable minutes together. A report on"
-            f" {figures.MOST_DAYS_BY_MINUTE} days or fewer shows every minute."
+            "Each point stands for the usable time steps of one day. A report on"
+            f" {MOST_DAYS_WITH_TIME_STEPS} days or fewer shows every time step."
         )
     for name, quantity in _plotted(result):
-        yield figures.course(result, name, quantity)
-
-
-def _gain(result: Result) -> Iterator[Part | None]:
-    yield tables.gains(result)
-    yield words.LEFT_OUT_OF_INTERVAL
-    for pair in result.pairs.values():
-        several_days = len(pair.by_day) > 1
-        yield figures.gain_against(result, pair, "hour")
-        yield figures.gain_against(result, pair, "tilt")
-        yield figures.gain_against(result, pair, "day") if len(pair.by_day) > 2 else None
-        yield figures.causes(result, pair)
-        yield tables.gain_by(pair, "month", pair.by_month) if several_days else None
-        for what in ("tilt", "hour", "day")[: 2 + several_days]:
-            yield tables.gain_by(pair, what, getattr(pair, f"by_{what}"))
-    yield tables.split(result)
-
-
-def _models(result: Result) -> Iterator[Part]:
-    for pair in result.pairs.values():
-        if pair.verdict:
-            yield words.verdict_text(pair)
-            yield tables.ranking(pair)
-            yield tables.steps(result, pair)
-    yield (
-        "Each model estimates the array's power as the reference's measured power times the"
-        " modelled ratio. The paired test gives the mean and standard deviation (SD) of that"
-        " estimate's percentage error. The ranking is by RMSE on the same unclipped minutes, with"
-        " each model's scale fitted, so that a difference between the modules cannot decide. It"
-        " takes the mirror's reflectance and tilt as the settings give them."
-    )
+        yield figures.against_time(result, name, quantity)
 
 
 def _errors(result: Result) -> Iterator[Part]:
-    yield words.filter_text(result)
+    yield (
+        "MBE is the mean bias error, MAE the mean absolute error and RMSE the root mean square"
+        f" error, over N time steps. {text.filter_text(result)}"
+    )
     yield tables.errors(result)
     yield tables.errors(result, clipped=False)
+    if not keeps_time_steps(result.span):
+        yield "The charts show hourly means, which scatter less than the time steps of the table."
     for name, quantity in _plotted(result):
         yield figures.scatter(result, name, quantity)
 
 
 def _performance(result: Result) -> Iterator[Part]:
     yield tables.yields(result)
+    explanation = (
+        "The performance ratio is the measured energy, divided by the energy that the rated power"
+        " would give at the irradiance on the front of the unshaded array."
+    )
+    if any(
+        array.mirror and array.mirror.reflectance for array in result.experiment.arrays.values()
+    ):
+        explanation += " That irradiance leaves out the mirror, so a mirror raises the ratio."
+    if any(array.quantity == "p_dc" for array in result.arrays.values()):
+        explanation += " A ratio from DC power leaves out the inverter's losses, and so is higher."
     yield (
-        "The performance ratio is the energy over what the rating would give in the light on the"
-        " open plane, so a mirror raises it. At 25 °C, the modelled cell temperature is taken out."
-        " Availability is the share of the time with the sun up in which the inverter answered"
-        " and was not out."
+        f"{explanation} The ratio at 25 °C is corrected for the modelled cell temperature."
+        " Availability is the share of daylight time in which the meter answered and there was"
+        " no outage."
     )
     yield tables.daily(result)
 
 
-def _soiling(result: Result) -> Iterator[Part]:
-    for name in result.soiling:
-        yield figures.soiling(result, name)
-    yield tables.soiling(result)
+def _for_the_paper(result: Result) -> Iterator[Part]:
+    yield tables.standard_yields(result)
+    yield (
+        "The reference yield in hours equals the in-plane irradiation Hi in kWh/m². It comes from"
+        " the array's own irradiance sensor if there is one, and otherwise from the model. The"
+        " final yield is AC energy over the rated power, and the array yield is DC energy over"
+        " the rated power. Flagged time steps are left out of all three, so they are lower than"
+        " the totals of the calendar period."
+    )
+    yield tables.errors_by_month(result)
+    yield tables.errors_by_irradiance(result)
+    if with_sensor := list(_with_enough(result, "poa_global")):
+        yield (
+            "In-plane irradiance (poa_global): what the model gives from the horizontal"
+            " irradiance alone, against what the array's own sensor measured."
+        )
+    for name, quantity in with_sensor:
+        yield figures.scatter(result, name, quantity)
+
+
+def _trends(result: Result, *, confirmed: bool) -> Iterator[Part]:
+    for name, trend in result.soiling.items():
+        if trend.confirmed == confirmed:
+            yield figures.trend(result, name)
+    yield tables.trends(result, confirmed=confirmed)
 
 
 def _flags(result: Result) -> Iterator[Part]:
@@ -133,9 +155,8 @@ def _flags(result: Result) -> Iterator[Part]:
 
 
 def _drawings(result: Result) -> Iterator[Part | None]:
-    arrays = result.comparison.experiment.arrays
-    names = [name for name, array in arrays.items() if array.mirror] or list(arrays)[:1]
-    for name in names[:_MOST_DRAWINGS]:
+    with_mirror = [name for name, array in result.experiment.arrays.items() if array.mirror]
+    for name in with_mirror[:_MOST_DRAWINGS]:
         yield drawing.section(result, name)
 
 
@@ -143,4 +164,4 @@ def _settings(result: Result) -> Iterator[Part]:
     made = result.provenance
     rows = [*made.versions.items(), ("model and settings", made.model)]
     yield Table("versions", ("made with", "version"), rows)
-    yield Listing("Every setting that bears on these figures", tomli_w.dumps(made.settings))
+    yield Listing("Every setting that affects these figures", tomli_w.dumps(made.settings))

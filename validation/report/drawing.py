@@ -1,4 +1,4 @@
-"""A section through a panel and its mirror, with the sun's rays at noon."""
+"""A cross-section through a panel and its mirror, with the sun's rays at noon."""
 
 import numpy as np
 
@@ -27,7 +27,10 @@ def _distance(start: Values, heading: Values, segment: Segment) -> float:
 def trace(
     panel: Segment, mirror: Segment | None, to_sun: Values
 ) -> tuple[list[Segment], list[Segment]]:
-    """Evenly spaced direct rays, and what the mirror makes of them, in the plane of the section."""
+    """Evenly spaced direct rays and their reflections, in the plane of the cross-section.
+
+    Points are in metres, and `to_sun` is a unit vector.
+    """
     ends = np.array([*panel, *(mirror or ())])
     across, size = np.array([to_sun[1], -to_sun[0]]), float(np.ptp(ends, axis=0).max())
     top = ends[:, 1].max() + 0.15 * size
@@ -51,8 +54,8 @@ def trace(
 
 
 def section(result: Result, name: str) -> Chart | None:
-    """As it stood at solar noon on the range's last day."""
-    plant = result.comparison.experiment
+    """An array's cross-section at solar noon on the range's last day; None for a tracker."""
+    plant = result.experiment
     array = plant.arrays[name]
     if result.span is None or array.mounting != "fixed":
         return None
@@ -79,16 +82,16 @@ def section(result: Result, name: str) -> Chart | None:
         trace(panel, mirror, to_sun / np.linalg.norm(to_sun)) if to_sun[1] > 0 else ([], [])
     )
     for rays, colour, label in (
-        (direct, _SUNLIGHT, "sun"),
-        (mirrored if reflectance else [], style.ESTIMATED, "mirrored"),
+        (direct, _SUNLIGHT, "direct"),
+        (mirrored if reflectance else [], style.ESTIMATED, "reflected"),
     ):
         if rays:
             path = np.concatenate([[*ray, [np.nan] * 2] for ray in rays])
             axes.plot(*path.T, color=colour, linewidth=0.9, label=label)
     axes.axhline(0, color=style.FAINT, linewidth=1)
     axes.set_aspect("equal", "datalim")
-    axes.set(xlabel="m, towards where the panel faces", ylabel="m")
+    axes.set(xlabel="m, in the direction that the panel faces", ylabel="m")
     axes.grid(visible=False)
     figure.legend(loc="outside lower center", ncols=4, handlelength=1, columnspacing=1, borderpad=0)
     caption = f"At solar noon on {day}, with the sun {90 - zenith[noon[0]]:.0f}° high."
-    return chart(result, f"geometry-{name}", figure, f"{name}: section", caption)
+    return chart(result, f"geometry-{name}", figure, f"{name}: cross-section", caption)

@@ -15,6 +15,9 @@ from validation.report.table import Table
 
 _WIDEST_HALF = 365  # points
 _LONGEST_OPEN_TABLE = 24
+_LONGEST_TABLE = 2000
+"""Rows. A table is folded away if it is longer than the first, and left to its CSV file if it is
+longer than the second."""
 _LISTING = re.compile(r'<meta name="files" content="([-a-z0-9. ]*)">')
 
 
@@ -44,6 +47,7 @@ class Section:
 
 
 def _for_spreadsheet(cell: Any) -> Any:
+    """A cell for a CSV file. Text that a spreadsheet would run as a formula is quoted."""
     if cell is None or cell != cell:
         return ""
     if isinstance(cell, float):
@@ -83,7 +87,7 @@ def _is_wide(chart: Chart) -> bool:
 def _write(path: Path, text: str) -> None:
     """A reader sees the old file or the new one, never half of one."""
     if path.is_file() and path.read_bytes() == text.encode():
-        return  # spares the memory card
+        return  # saves wear on the memory card
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         partial.write_text(text, encoding="utf-8")
@@ -101,13 +105,19 @@ def write_page(
     findings: Sequence[str],
     sections: Sequence[Section],
     *,
+    opening: Table | None = None,
     cautions: Sequence[str] = (),
     origin: str = "",
 ) -> Path:
-    """All text is escaped. `banner` may be empty. `origin` becomes a column of each CSV file."""
+    """Write the page and its files, and return the page's path. All text is escaped.
+
+    Under the title come `banner`, which may be empty, then `opening`, `cautions`, `findings` and
+    the sections. `origin` becomes a column of each CSV file.
+    """
     import jinja2
 
-    named = list(_file_names([part for section in sections for part in section.parts]))
+    parts = [part for section in sections for part in section.parts]
+    named = list(_file_names([opening, *parts] if opening else parts))
     names = [name for _, name in named]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -116,6 +126,7 @@ def write_page(
         title=title,
         subtitle=subtitle,
         banner=banner,
+        opening=opening,
         findings=findings,
         cautions=cautions,
         sections=[
@@ -123,6 +134,9 @@ def write_page(
             for each in sections
         ],
         names=names,
+        file_names={id(part): name for part, name in named},
+        id=id,
+        longest_table=_LONGEST_TABLE,
         is_wide=_is_wide,
         longest_open_table=_LONGEST_OPEN_TABLE,
     )
@@ -132,7 +146,7 @@ def write_page(
     for part, name in named:
         _write(folder / name, _csv(part, origin) if isinstance(part, Table) else part.svg)
     _write(path, page)
-    # What the page's last edition left would pass for part of this one.
+    # Files that only the previous page had would be mistaken for part of this one.
     for name in set(earlier[1].split() if earlier else ()).difference(names):
         if name.endswith((".csv", ".svg")):
             (folder / name).unlink(missing_ok=True)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from validation.report import words
 from validation.result import Result
 
 ORIGINS = {
@@ -12,6 +13,7 @@ ORIGINS = {
     "simulated": "SIMULATED: these readings were generated, not measured."
     " The figures say nothing about a real plant.",
 }
+MOST_NOTES = 5
 QUANTITY_NAMES = {
     "p_ac": "AC power",
     "p_dc": "DC power",
@@ -43,7 +45,18 @@ def filter_text(result: Result) -> str:
     )
 
 
-def accuracy(result: Result) -> str:
+def findings(result: Result) -> list[str]:
+    """The main results as sentences: each pair's gain, the model's accuracy, and any soiling."""
+    soiling = [f"{name}: {each.text}" for name, each in result.soiling.items() if each.confirmed]
+    return [*words.pair_findings(result), _accuracy(result), *soiling]
+
+
+def worst_notes(result: Result) -> list[str]:
+    """The notes with which a result opens. More would hide the ones that matter."""
+    return [concern.text for concern in result.concerns[:MOST_NOTES]]
+
+
+def _accuracy(result: Result) -> str:
     """How well the model estimates the arrays, each by the power that its meter measures."""
     parts = []
     for quantity in ("p_ac", "p_dc"):

@@ -7,17 +7,25 @@ from daq.store import Record, derived, open_store, readings
 from tests.validation.plants import pair_settings, simulated
 
 NOON = 1549033200  # 12:00 on the first day, 2019-02-01
+DAY = 86400
+MIDNIGHT = NOON - DAY // 2
 
 
 @cache
-def records(days=1, seed=0):
-    _, tables, _ = simulated(days, seed, cover=-0.6, mirror="optical")
+def _one_day(seed):
+    _, tables, _ = simulated(1, seed, cover=-0.6, mirror="optical")
     found = [
         Record(device, int(time.timestamp()), values)
         for device, table in tables.items()
         for time, values in table.to_dict("index").items()
     ]
     return sorted(found, key=lambda record: record.time)
+
+
+@cache
+def records(days=1, seed=0):
+    """One simulated day, repeated: simulating is what makes these tests slow."""
+    return [r._replace(time=r.time + day * DAY) for day in range(days) for r in _one_day(seed)]
 
 
 def station(folder, held=(), plant="roof", influxdb=None, interval=60, names=None):
@@ -36,6 +44,12 @@ def station(folder, held=(), plant="roof", influxdb=None, interval=60, names=Non
     with open_store(settings, create=True) as store:
         readings.add(store, held)
     return settings
+
+
+def changed(settings, **arrays):
+    """The settings with some fields of some arrays changed."""
+    new = {name: settings.arrays[name].model_copy(update=each) for name, each in arrays.items()}
+    return settings.model_copy(update={"arrays": settings.arrays | new})
 
 
 def points(settings):

@@ -1,11 +1,11 @@
 import json
+import socket
 
 import pytest
 
 from daq.influx.forward import Forwarder
 from daq.store import open_store, readings
 from tests.daq.analysis.stations import NOON, points, records, station
-from tests.servers import free_port
 from tests.validation.plants import ARRAY, REFERENCE
 
 
@@ -15,7 +15,9 @@ def test_it_stores_what_it_prints_and_leaves_the_readings_alone(pvstation, tmp_p
     stored, midnight = points(settings), NOON - 12 * 3600
     score, (gain,) = result["arrays"][ARRAY]["p_ac"], result["gain"]
     metric, texts = stored["metric", ARRAY, "p_ac", midnight]
-    assert metric == {"usable": 1} | {name: score[name] for name in metric if name != "usable"}
+    printed = result["arrays"][ARRAY] | score | {"usable": 1}
+    assert metric == {name: printed[name] for name in metric}
+    assert {"rmse_percent", "energy_measured", "availability"} < metric.keys()
     assert texts["model"] == result["model"]
     assert stored["gain", ARRAY, REFERENCE, midnight][0]["low"] == gain["interval"][0]
     errors = [
@@ -61,6 +63,17 @@ def test_days_without_any_reading_count_as_missing(pvstation, tmp_path):
     assert [day["day"] for day in array["days"]] == ["2019-02-01", "2019-02-04"]
     assert array["availability"] == pytest.approx(0.5, abs=0.01)
     assert sum(array["p_ac"]["flags"].values()) + array["p_ac"]["without_clipping"]["n"] == 4 * 1440
+
+
+def test_an_inverter_that_is_dead_all_day_has_an_availability_of_zero(pvstation, tmp_path):
+    settings = station(
+        tmp_path, [r for r in records() if "p_ac" not in r.values or r.device != "micro-1"]
+    )
+    arrays = pvstation("validate", "--json").json["arrays"]
+    assert [arrays[name]["availability"] for name in (ARRAY, REFERENCE)] == [0, 1]
+    assert arrays[ARRAY]["days"][0]["availability"] == 0
+    daily = points(settings)["metric", ARRAY, "p_ac", NOON - 12 * 3600][0]
+    assert daily == {"n": 0, "availability": 0, "usable": 0}
 
 
 def test_events_change_the_figures_until_they_are_undone(pvstation, tmp_path):
@@ -159,9 +172,10 @@ def test_two_plants_validate_from_one_influxdb_as_from_their_stores(pvstation, t
 
 
 def test_a_server_that_is_down_costs_no_result(pvstation, tmp_path):
-    station(
-        tmp_path, records(), influxdb={"url": f"http://127.0.0.1:{free_port()}", "database": "x"}
-    )
-    done = pvstation("validate", "--json")
+    with socket.socket() as closed:  # bound, so that no one else takes the port, but not listening
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        station(tmp_path, records(), influxdb={"url": url, "database": "x"})
+        done = pvstation("validate", "--json")
     assert (done.status, "stay in the store" in done.err) == (0, True)
     assert json.loads(done.out)["gain"][0]["n"] > 700
