@@ -1,209 +1,289 @@
-"""What a mirror gives: an array's energy over its reference's, on the intervals that both have."""
+"""The gain of a treatment: how much more energy an array gave than it would have given without it.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+Goal. A gain of 2 % is smaller than the usual difference between two arrays of the same build. The
+estimate must remove that difference, and its confidence interval must hold on a real roof.
+
+Method. The input is the `hours` table of `validation.pair_sums`.
+
+- With untreated time, `validation.own_ratio` predicts the ratio that the array would have had to
+  its reference in each treated hour. The gain is the measured energy over the predicted energy,
+  less 1. The prediction is scaled first and clipped afterwards, as an inverter would do it. The
+  mirror model does not enter the measured gain. It only keeps the expected difference between
+  sunny and cloudy treated days from being counted as scatter.
+- Without untreated time, the gain is the plain ratio of the two energies for equal ratings, less
+  1. It then includes the arrays' own difference. Its interval is from `validation.intervals`.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from model.values import Columns, Values, take
-from validation import intervals
-from validation.estimates import CAUSES, MIRROR_MODELS
-from validation.quality.flags import usable
-from validation.statistics import FEWEST, NOT_ENOUGH
-from validation.wall_clock import local_seconds
+from validation import intervals, own_ratio
+from validation.estimates import CAUSES, CONTENDERS, MIRROR_MODELS
+from validation.pair_sums import CLIP_FACTORS
+from validation.statistics import NOT_ENOUGH
 
 FEWEST_MINUTES = 30
-_FEWEST_ROWS = 6
-_SHORTEST_BLOCK = 75 * 60
-_FEWEST_BLOCKS_TO_FIT = 5
+_FEWEST_TIME_STEPS = 6
+_FEWEST_ROWS_FOR_BLOCKS = 4
+_STRONGEST_SWING = 2.0
+
+DayMargins = Mapping[tuple[float, float], float]
+"""The `margins` table of `validation.pair_sums`, by day and number of time steps."""
 
 
 @dataclass(frozen=True)
 class Gain:
-    """Fractions: with mirror / without - 1, for equal ratings."""
+    """A gain as a fraction: the energy with the treatment over that without it, less 1."""
 
     n: int
+    """The number of treated time steps."""
     measured: float | None = None
     estimated: float | None = None
+    """What the model expects for the same time steps."""
     interval: tuple[float, float] | None = None
-    """95 %, around `measured`."""
+    """The 95 % confidence interval of `measured`."""
     note: str | None = None
+    """Why a figure is missing."""
+    by_model: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
+    """`estimated` under each mirror model."""
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The pair's own difference: its measured over its modelled ratio, without the mirror."""
+    """The arrays' own difference, as the untreated time shows it."""
 
     n: int
+    days: int
     factor: float
+    """The measured over the modelled ratio, as predicted for the treated time."""
     interval: tuple[float, float]
     modelled: float
-    """The modelled ratio. It is 1 between twins in like surroundings."""
-
-
-@dataclass(frozen=True)
-class PairedTest:
-    """Percentage errors of the reference's measured power times the modelled ratio."""
-
-    n: int
-    mean_percent: float | None = None
-    std_percent: float | None = None
-    note: str | None = None
-
-
-@dataclass(frozen=True)
-class Step:
-    """One stand of the mirror in a stepped-angle test."""
-
-    start: int
-    tilt: float
-    n: int
-    measured: float
-    estimated: float
-    error_percent: float
-
-
-def rows_of(table: pd.DataFrame, timezone: str) -> dict[str, Values]:
-    """A pair's usable rows as plain arrays, with their `time`, local `day` and local `hour`."""
-    kept = table[usable(table["flags"]) & (table["measured_reference"] > 0).to_numpy()]
-    local = local_seconds(kept.index, timezone)
-    rows = {str(name): kept[name].to_numpy() for name in kept}
-    middle = local - np.where(rows["period"] > 60, rows["period"] / 2, 0)
-    time = pd.DatetimeIndex(kept.index).as_unit("s").astype("int64").to_numpy()
-    return rows | {"time": time, "day": local // 86400, "hour": middle % 86400 / 3600}
+    """The modelled ratio of the untreated time. It is 1 for equal arrays in equal surroundings."""
+    scatter_assumed: bool
+    """True if there are too few days to measure how much the ratio scatters from day to day."""
 
 
 def unclipped(rows: Columns) -> dict[str, Values]:
-    return take(rows, usable(rows["flags"], clipped=False))
+    return take(rows, rows["clipped"] == 0)
 
 
-def grouped(rows: Columns, keys: Values) -> Iterator[tuple[Any, dict[str, Values]]]:
+def grouped(rows: Columns, keys: Values) -> Iterator[tuple[float, dict[str, Values]]]:
+    """Each value of `keys` in rising order, with its rows."""
     order = np.argsort(keys, kind="stable")
     values, firsts = np.unique(keys[order], return_index=True)
     for value, members in zip(values, np.split(order, firsts[1:]), strict=False):
-        yield value, take(rows, members)
+        yield float(value), take(rows, members)
 
 
 def is_enough(rows: Columns) -> bool:
-    return len(rows["period"]) >= _FEWEST_ROWS and rows["period"].sum() >= 60 * FEWEST_MINUTES
+    enough_time = rows["period"].sum() >= 60 * FEWEST_MINUTES
+    return bool(enough_time and rows["n"].sum() >= _FEWEST_TIME_STEPS)
 
 
-def modelled_ratio(rows: Columns, model: str = "estimated") -> Values:
-    below = rows[f"{model}_reference"]
-    return np.asarray(np.divide(rows[model], below, out=np.ones(len(below)), where=below > 0))
+def expected_energy(rows: Columns, model: str) -> Values:
+    """Wh that a contender expects in each row, allowing for the own ratio if that is known."""
+    return _after_clipping(rows, f"{model}_free") if "own" in rows else rows[model]
 
 
-def blocks_of(rows: Columns, parts: int = intervals.PARTS_OF_A_DAY) -> intervals.Blocks:
-    weights = rows["measured_reference"] * rows["period"]
-    return intervals.blocks_of(rows["day"].astype(np.int64), weights, parts)
+def untreated_energy(rows: Columns) -> Values:
+    """Wh that the array would have given in each row without the treatment."""
+    return _after_clipping(rows, "base") if "own" in rows else rows["reference"]
 
 
-def _ratio(rows: Columns) -> tuple[float, float]:
-    """The measured ratio of energies, and half its interval.
-
-    The ratio swings through the day by design, which is no error. So the interval is taken from
-    what is left once the swings of the models, at the strengths that fit best, are taken out.
-    """
-    ours, theirs = (rows[name] * rows["period"] for name in ("measured", "measured_reference"))
-    ratio = ours.sum() / theirs.sum()
-    residuals, fitted = ours - ratio * theirs, 0
-    parts = np.clip(rows["period"].sum() // _SHORTEST_BLOCK, 2, intervals.PARTS_OF_A_DAY)
-    blocks = blocks_of(rows, int(parts))
-    if blocks.whole_days or blocks.count >= _FEWEST_BLOCKS_TO_FIT:
-        models: list[str] = [name for name in MIRROR_MODELS if name in rows]
-        swings = np.array([theirs * modelled_ratio(rows, each) for each in models or ["estimated"]])
-        swings -= np.outer(swings.sum(axis=1), theirs / theirs.sum())
-        swings = swings[np.linalg.norm(swings, axis=1) > 1e-4 * np.linalg.norm(theirs)]
-        residuals -= np.linalg.lstsq(swings.T, residuals, rcond=1e-6)[0] @ swings
-        fitted = min(len(swings), 2)  # the three are so alike that they cost about two
-    return float(ratio), intervals.ratio_margin(residuals, theirs, blocks, fitted)
+def _after_clipping(rows: Columns, column: str) -> Values:
+    own, factors = rows["own"], np.array(CLIP_FACTORS)
+    if f"{column}_excess_0" not in rows:
+        return own * rows[column]
+    excess = np.array([rows[f"{column}_excess_{number}"] for number in range(len(factors))])
+    upper, each = np.clip(np.searchsorted(factors, own), 1, len(factors) - 1), np.arange(len(own))
+    low, high = excess[upper - 1, each], excess[upper, each]
+    share = (own - factors[upper - 1]) / (factors[upper] - factors[upper - 1])
+    return np.asarray(own * rows[column] - np.maximum(low + share * (high - low), 0))
 
 
-def estimated_ratio(rows: Columns, model: str = "estimated") -> float:
-    # Weighted by the measured reference, so that both gains rest on the same light.
-    weights = rows["measured_reference"] * rows["period"]
-    return float(np.average(modelled_ratio(rows, model), weights=weights))
-
-
-def baseline(rows: Columns) -> Baseline | None:
-    """From the rows without a mirror. Clipping would hide the difference, and is left out."""
-    bare = unclipped(take(rows, np.isnan(rows["reflector_tilt"])))
-    # Rows on which the two stand alike, as with the reference's sheet gone too, need no model.
-    alike = take(bare, np.abs(modelled_ratio(bare) - 1) < 1e-6)
-    bare = alike if is_enough(alike) else bare
-    if not is_enough(bare):
-        return None
-    (ratio, margin), modelled = _ratio(bare), estimated_ratio(bare)
-    if not ratio - margin > 0:
-        return None
-    low, factor, high = (each / modelled for each in (ratio - margin, ratio, ratio + margin))
-    return Baseline(len(bare["period"]), factor, (low, high), modelled)
-
-
-def gain(rows: Columns, own: Baseline | None = None, model: str = "estimated") -> Gain:
-    """The energy-weighted gain of some rows, less the pair's `own` difference."""
-    count = len(rows["period"])
-    ratio, margin = _ratio(rows) if is_enough(rows) else (0.0, np.inf)
-    if np.isinf(margin):
-        return Gain(count, note=NOT_ENOUGH)
-    if own:
-        ratio, margin = ratio / own.factor, margin / own.factor
-        margin = float(np.hypot(margin, ratio * (own.interval[1] / own.factor - 1)))
-    estimated = estimated_ratio(rows, model) - 1
-    return Gain(count, ratio - 1, estimated, (ratio - 1 - margin, ratio - 1 + margin))
-
-
-def split(rows: Columns) -> dict[str, float] | None:
-    """The estimated gain by cause. The parts add up to it."""
+def split(rows: Columns, model: str) -> dict[str, float] | None:
+    """The estimated gain by cause, as fractions that add up to it."""
     if not is_enough(rows):
         return None
-    weights, base = rows["measured_reference"] * rows["period"], rows["estimated_reference"]
-    weights = np.divide(weights / weights.sum(), base, out=np.zeros(len(base)), where=base > 0)
-    return {cause: float(weights @ rows[cause]) for cause in CAUSES}
+    parts = {cause: float(rows[cause].sum() / rows["reference"].sum()) for cause in CAUSES}
+    if "own" in rows:
+        # The arrays' own difference is no part of this gain, and it changes what is clipped.
+        free = (rows["own"] @ rows[f"{model}_free"]) / (rows["own"] @ rows["base"]) - 1
+        estimated = expected_energy(rows, model).sum() / untreated_energy(rows).sum() - 1
+        parts = {cause: part / (1 + parts["other"]) for cause, part in parts.items()}
+        parts |= {"clipping": float(estimated - free), "other": 0.0}
+        parts["other"] = float(estimated - sum(parts.values()))
+    return parts
 
 
-def predicted(rows: Columns, own: Baseline | None, model: str) -> Values:
-    """The array's power in W: the reference's measured power times the modelled ratio."""
-    return rows["measured_reference"] * modelled_ratio(rows, model) * (own.factor if own else 1)
+class Estimator:
+    """Gives the gain of a pair's treated hours, or of any part of them.
+
+    `treated` and `untreated` are rows of the `hours` table, with `day`. `model` names the column
+    for `Gain.estimated`, if there is one.
+    """
+
+    def __init__(
+        self,
+        treated: Columns,
+        untreated: Columns | None = None,
+        model: str | None = None,
+        day_margins: DayMargins | None = None,
+    ) -> None:
+        self.rows = dict(treated)
+        """The treated rows. If there is a baseline, they also have the predicted ratio `own`."""
+        self.baseline: Baseline | None = None
+        self._model, self._day_margins = model, day_margins or {}
+        self._days: own_ratio.DayModel | None = None
+        # Clipping hides the arrays' own difference.
+        self._untreated = unclipped(untreated) if untreated else {}
+        if self._untreated and is_enough(self._untreated) and self._untreated["measured"].sum() > 0:
+            self._fit()
+
+    def gain(self, rows: Columns | None = None) -> Gain:
+        """The gain of some of `self.rows`; by default, of all."""
+        rows = self.rows if rows is None else rows
+        count = int(rows["n"].sum())
+        if not is_enough(rows):
+            return Gain(count, note=NOT_ENOUGH)
+        without = untreated_energy(rows).sum()
+        ratio = float(rows["measured"].sum() / without)
+        if self._days is None:
+            margin = self._block_margin(rows)
+        else:
+            margin = abs(ratio) * self._days.margin(self._by_day(rows))
+            if self.baseline and self.baseline.scatter_assumed:
+                ours = self._block_margin(rows) * rows["reference"].sum() / without
+                margin = max(margin, float(np.hypot(ours, ratio * self._untreated_margin)))
+        expected = {
+            model: float(expected_energy(rows, model).sum() / without - 1)
+            for model in CONTENDERS
+            if model in rows
+        }
+        gain = Gain(count, ratio - 1, expected.get(self._model or ""), by_model=expected)
+        if not np.isfinite(margin):
+            return replace(gain, note="too few independent readings for a confidence interval")
+        return replace(gain, interval=(ratio - 1 - margin, ratio - 1 + margin))
+
+    def by_hour(self) -> dict[int, Gain]:
+        """The gain in each local hour, against the same hour of the untreated days."""
+        found = {}
+        for hour, rows in grouped(self.rows, self.rows["hour"]):
+            estimator = self
+            if self.baseline:
+                untreated = take(self._untreated, self._untreated["hour"] == hour)
+                estimator = Estimator(rows, untreated, self._model)
+                rows = estimator.rows
+            if self.baseline and not estimator.baseline:
+                note = "not enough untreated data without clipping at this hour"
+                found[int(hour)] = Gain(int(rows["n"].sum()), note=note)
+            else:
+                found[int(hour)] = estimator.gain(rows)
+        return found
+
+    def _fit(self) -> None:
+        if "shape" not in self.rows:
+            self.rows, self._untreated = _with_shape(self.rows, self._untreated)
+        untreated, clean = self._untreated, unclipped(self.rows)
+        energies, days = (np.append(self.rows[key], untreated[key]) for key in ("base", "day"))
+        self._typical_day = energies.sum() / len(np.unique(days))
+        known = self._by_day(untreated)
+        scatter = _without_swing(self._by_day(clean), clean) if len(clean["n"]) else None
+        self._days = own_ratio.DayModel(known, scatter)
+        days_of_rows = np.unique(self.rows["day"], return_inverse=True)[1]
+        target = self._by_day(self.rows) if len(days_of_rows) else known
+        own = np.maximum(self._days.predict(target), 1e-3)
+        self.rows["own"] = own[days_of_rows] * self.rows["shape"]
+        if len(days_of_rows):
+            factor = float(np.average(self.rows["own"], weights=self.rows["base"]))
+        else:
+            factor = float(untreated["measured"].sum() / untreated["base"].sum())
+        margin = self._days.margin(target, noise=False)
+        assumed = self._days.degrees_of_freedom < own_ratio.FEWEST_DEGREES_OF_FREEDOM
+        if assumed:
+            plain = untreated["measured"].sum() / untreated["reference"].sum()
+            self._untreated_margin = self._block_margin(untreated) / plain
+            if np.isfinite(self._untreated_margin):
+                margin = max(margin, self._untreated_margin)
+        self.baseline = Baseline(
+            int(untreated["n"].sum()),
+            len(known.time),
+            factor,
+            (factor * (1 - margin), factor * (1 + margin)),
+            float(untreated["base"].sum() / untreated["reference"].sum()),
+            assumed,
+        )
+
+    def _by_day(self, rows: Columns) -> own_ratio.Days:
+        time, day = np.unique(rows["day"], return_inverse=True)
+        weights = rows["base"] * rows["shape"]
+        energy = np.bincount(day, weights).astype(float)
+        level = np.bincount(day, weights * rows["level"]) / energy
+        ratio = np.bincount(day, rows["measured"]) / energy
+        ones = np.ones(len(time))
+        return own_ratio.Days(time, energy / self._typical_day, level, ratio, 0 * ones, ones)
+
+    def _block_margin(self, rows: Columns) -> float:
+        """Half the confidence interval of the plain ratio of energies."""
+        first, last = rows["day"][[0, -1]]
+        key = first, rows["n"].sum()
+        if first == last and key in self._day_margins and rows is not self._untreated:
+            return self._day_margins[key]
+        if len(rows["n"]) < _FEWEST_ROWS_FOR_BLOCKS:
+            return intervals.ratio_margin(_halves(rows))
+        models = [model for model in MIRROR_MODELS if model in rows]
+        return intervals.ratio_margin(rows, models or ["none"] * ("none" in rows))
 
 
-def _test(errors: Values) -> PairedTest:
-    if len(errors) < FEWEST:
-        return PairedTest(len(errors), note=NOT_ENOUGH)
-    return PairedTest(len(errors), float(errors.mean()), float(errors.std(ddof=1)))
+def _halves(rows: Columns) -> dict[str, Values]:
+    halves = {"day": np.repeat(rows["day"], 2), "period": np.repeat(rows["period"] / 2, 2)}
+    for column in ("measured", "reference"):
+        early = rows[f"{column}_early"]
+        halves[column] = np.column_stack([early, rows[column] - early]).ravel()
+    return take(halves, halves["reference"] > 0)
 
 
-def paired_test(rows: Columns, own: Baseline | None = None, model: str = "estimated") -> PairedTest:
-    """The test of Sánchez (2020): errors are percentages of the array's measured power."""
-    rows = take(rows, rows["measured"] > 0)
-    return _test(100 * (predicted(rows, own, model) / rows["measured"] - 1))
+def power_level(rows: Columns) -> Values:
+    """The logarithm of the reference's mean power in each row, over its typical power."""
+    watts = rows["reference"] / rows["period"]
+    return np.asarray(np.log(watts / np.average(watts, weights=rows["reference"])))
 
 
-def steps(rows: Columns, own: Baseline | None = None, model: str = "estimated") -> list[Step]:
-    """Each stand of the mirror on the days when it stood at three angles or more."""
-    found = []
-    moves = np.diff(rows["reflector_tilt"], prepend=np.nan) != 0
-    days, counts = np.unique(rows["day"][moves], return_counts=True)
-    stepped = take(rows, np.isin(rows["day"], days[counts >= 2]))
-    for _, day in grouped(stepped, stepped["day"]):
-        tilts = day["reflector_tilt"]
-        if len(np.unique(tilts)) < 3:
+def _with_shape(treated: Columns, untreated: Columns) -> tuple[dict[str, Values], dict[str, Values]]:
+    """Both sets of rows, with their power `level` and the `shape` of the own ratio."""
+    keys = ("day", "hour", "period", "measured", "reference", "base")
+    both = {key: np.append(treated[key], untreated[key]) for key in keys}
+    count = len(treated["day"])
+    level = both["level"] = power_level(both)
+    shape = own_ratio.daily_shape(both, np.arange(len(level)) >= count)
+    return (
+        {**treated, "level": level[:count], "shape": shape[:count]},
+        {**untreated, "level": level[count:], "shape": shape[count:]},
+    )
+
+
+def _without_swing(days: own_ratio.Days, rows: Columns) -> own_ratio.Days:
+    """Treated days, less the part of their ratio that the best mirror model explains.
+
+    The strength of the model's swing is fitted within the days. A mirror that is duller than its
+    settings say, or absent, therefore adds no scatter from one day to the next.
+    """
+    day = np.unique(rows["day"], return_inverse=True)[1]
+    weights = rows["base"] * rows["shape"]
+    measured = rows["measured"] / weights - days.ratio[day]
+    best, least = days, weights @ measured**2
+    for model in (each for each in MIRROR_MODELS if each in rows):
+        gains = rows[f"{model}_free"] / rows["base"] - 1
+        daily = np.bincount(day, weights * gains) / np.bincount(day, weights)
+        swing = gains - daily[day]
+        if weights @ swing**2 <= 1e-12 * weights.sum():
             continue
-        for _, stand in grouped(day, np.cumsum(np.diff(tilts, prepend=np.nan) != 0).astype(float)):
-            base = stand["measured_reference"] @ stand["period"] * (own.factor if own else 1)
-            measured = float(stand["measured"] @ stand["period"] / base)
-            estimated = estimated_ratio(stand, model)
-            start, tilt = int(stand["time"][0]), float(stand["reflector_tilt"][0])
-            if measured > 0:
-                error = 100 * (estimated / measured - 1)
-                found.append(
-                    Step(start, tilt, len(stand["time"]), measured - 1, estimated - 1, error)
-                )
-    return found
-
-
-def stepped_test(stands: list[Step]) -> PairedTest:
-    """The paired test on one mean for each step."""
-    return _test(np.array([step.error_percent for step in stands]))
+        slope = max(weights @ (swing * measured) / (weights @ swing**2), 0)
+        slope = min(slope, _STRONGEST_SWING * days.weights @ days.ratio)
+        if (squares := weights @ (measured - slope * swing) ** 2) < least:
+            ratio = days.ratio - slope * (daily - days.weights @ daily)
+            best, least = replace(days, ratio=ratio, swing=daily), squares
+    return best

@@ -1,37 +1,47 @@
-"""Which mirror model the data favours, if any, and how to get data that would decide."""
+"""Which mirror model the data favours, if any.
+
+The contenders are the three mirror models and "none", which says that the mirror has no effect.
+Each predicts the array's power from the reference's, and its overall scale is fitted so that a
+difference between the modules cannot decide. A contender wins only if
+
+1. the measurements are nearer to it than to each other contender, beyond the 95 % confidence
+   interval (an encompassing test: Davidson and MacKinnon, Econometrica 49, 1981), and
+2. it fits. The best of several wrong models is still wrong.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
-from model import chain, reflector, sky
-from model.plant import Array, MirrorModel
-from model.values import Columns, Values
-from validation import gain, intervals
-from validation.estimates import MIRROR_MODELS
-from validation.experiment import Experiment
+from model.values import Columns, Values, take
+from validation import gain, intervals, paired_tests
+from validation.estimates import CONTENDERS, MIRROR_MODELS, Contender
 from validation.statistics import NOT_ENOUGH
 
-_TILT_STEP = 5
+NO_MODEL_FITS = "no model fits"
+SMALLEST_DIFFERENCE = 0.001
+"""No meter can separate two models that differ by less than this share of the power."""
 _FEWEST_MINUTES = 120
-_SLIGHTEST = 0.001
-"""Models closer than this share of the power are one model to any meter."""
+_TOLERANCE = 0.3
+"""The share by which the size of a model's effect may be wrong. A mirror's reflectance and the
+beam share of the irradiance are each uncertain by 10 to 20 %."""
+_GAIN_TOLERANCE = 0.005
+_MOST_UNEXPLAINED = 0.5
+"""The share of the variance of the mean daily pattern that a fitting model may leave."""
 
 
 @dataclass(frozen=True)
 class Ranked:
-    model: MirrorModel
+    model: Contender
     rmse_percent: float
-    """Of the paired estimate at the scale that suits this model best."""
+    """The RMSE of its estimate at the scale that suits it best, in % of the mean power."""
     estimated: float | None
     """The gain that it expects."""
-    paired: gain.PairedTest
-    paired_without_clipping: gain.PairedTest
-    stepped: gain.PairedTest
+    paired: paired_tests.PairedTest
+    paired_without_clipping: paired_tests.PairedTest
+    stepped: paired_tests.PairedTest
 
 
 @dataclass(frozen=True)
@@ -39,102 +49,157 @@ class NextTest:
     day: date
     tilt: float
     separation_percent: float
-    """RMS difference, under a clear sky, between the two contenders that lie closest."""
+    """The RMS difference between the two closest contenders under a clear sky, in % of power."""
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """How the measurements differ from the best mirror model. 0 means no significant difference."""
+
+    scale: float = 0.0
+    """The share by which the array gives more at all hours."""
+    strength: float = 0.0
+    """The share by which the reflected beam adds more."""
+    timing: float = 0.0
+    """Above 0 if the gain comes later in the day."""
 
 
 @dataclass(frozen=True)
 class Verdict:
     ranking: Sequence[Ranked] = ()
-    """Best first."""
-    best: MirrorModel | None = None
-    """Named only if it beats each of the others."""
-    contenders: Sequence[MirrorModel] = ()
-    """The first of the ranking, and those that the data cannot tell from it."""
+    """The mirror models, best first."""
+    no_effect: Ranked | None = None
+    """The same figures for the contender "none"."""
+    best: Contender | None = None
+    """Named only if it beats every other contender and fits."""
+    contenders: Sequence[Contender] = ()
+    """The one with the smallest error, and those that the data cannot separate from it."""
     next_test: NextTest | None = None
     note: str | None = None
+    misfit: Misfit = Misfit()
 
 
-def _scaled(prediction: Values, measured: Values) -> Values:
-    return np.asarray(prediction * (prediction @ measured) / (prediction @ prediction))
-
-
-def _beats(first: Values, second: Values, measured: Values, blocks: intervals.Blocks) -> bool:
-    """Whether the measurements lie, beyond doubt, less than halfway from `first` to `second`.
-
-    That is the same as a smaller squared error (an encompassing test).
-    """
-    apart = second - first
-    if np.linalg.norm(apart) < _SLIGHTEST * np.linalg.norm(measured):
-        return False
-    (way, _), (margin, _) = intervals.regress(measured - first, np.array([apart, first]), blocks)
-    return bool(way + margin < 0.5)
-
-
-def verdict(rows: Columns, own: gain.Baseline | None = None) -> Verdict:
-    """Rank the models on a pair's rows with the mirror up. Clipped rows are left out.
-
-    Each model's scale is fitted, so that a difference between the modules cannot decide.
-    """
-    clean = gain.unclipped(rows)
-    if not gain.is_enough(clean):
+def verdict(estimator: gain.Estimator) -> Verdict:
+    """Judge the contenders on the treated rows. Clipped rows are left out."""
+    rows, clean = estimator.rows, gain.unclipped(estimator.rows)
+    if not gain.is_enough(clean) or clean["measured"].sum() <= 0:
         return Verdict(note=NOT_ENOUGH)
-    root = np.sqrt(clean["period"] / clean["period"].sum())
-    measured, mean = clean["measured"] * root, float(clean["measured"] @ root**2)
-    fits = {m: _scaled(gain.predicted(clean, None, m) * root, measured) for m in MIRROR_MODELS}
-    errors = {model: float(np.linalg.norm(fit - measured)) for model, fit in fits.items()}
-    first, *others = order = sorted(MIRROR_MODELS, key=errors.__getitem__)
-    ranking = [
-        Ranked(
+    whole = estimator.gain()
+    ranked = {
+        model: Ranked(
             model,
-            100 * errors[model] / mean,
-            gain.gain(rows, own, model).estimated,
-            gain.paired_test(rows, own, model),
-            gain.paired_test(clean, own, model),
-            gain.stepped_test(gain.steps(rows, own, model)),
+            _rmse_percent(clean, model),
+            whole.by_model.get(model),
+            paired_tests.paired_test(rows, model),
+            paired_tests.paired_test(clean, model),
+            paired_tests.stepped_test(paired_tests.steps(rows, model)),
         )
-        for model in order
+        for model in CONTENDERS
+    }
+    first, *others = sorted(CONTENDERS, key=lambda model: ranked[model].rmse_percent)
+    ranking = sorted((ranked[model] for model in MIRROR_MODELS), key=lambda of: of.rmse_percent)
+    evidence = _Evidence(clean)
+    contenders = [first, *(other for other in others if not evidence.beats(first, other))]
+    fitting = [
+        model
+        for model in contenders
+        if evidence.fits(model) and (estimator.baseline is None or _gain_agrees(whole, model))
     ]
-    blocks, long_enough = gain.blocks_of(clean), clean["period"].sum() >= 60 * _FEWEST_MINUTES
-    level = [
-        m for m in others if not (long_enough and _beats(fits[first], fits[m], measured, blocks))
-    ]
-    return Verdict(ranking, None if level else first, [first, *level])
+    return Verdict(
+        ranking,
+        ranked["none"],
+        first if contenders == fitting == [first] else None,
+        contenders,
+        note=None if fitting else NO_MODEL_FITS,
+        misfit=Misfit() if "none" in contenders else _misfit(clean, first),
+    )
 
 
-def next_test(
-    experiment: Experiment, name: str, models: Sequence[MirrorModel], day: date
-) -> NextTest | None:
-    """The mirror tilt at which a clear `day` would part the models most; None if none would."""
-    site, array = experiment.site, experiment.arrays[name]
-    reference, mirror = experiment.arrays[experiment.pairs[name]], array.mirror
-    if mirror is None:
-        return None
-    times = pd.to_datetime(np.arange(*experiment.bounds(day), 1200), unit="s", utc=True)
-    weather = pd.DataFrame({"ghi": sky.clear_ghi(times, site), "temp_air": 20.0}, times)
-    above = chain.sky(weather.assign(wind_speed=2.0), site, experiment.models)
-    above = above[above["solar_zenith"] < 90 - max(experiment.options.min_sun_elevation, 5)]
-    if above.empty:
-        return None
-    columns = chain.columns_of(above)
+def _rmse_percent(rows: Columns, model: str) -> float:
+    """The error of single time steps, from their sums of squares and products."""
+    expected = rows[model]
+    own = np.divide(gain.expected_energy(rows, model), expected, out=0 * expected, where=expected > 0)
+    products, squares = own @ rows[f"{model}_products"], own**2 @ rows[f"{model}_squares"]
+    errors = rows["measured_squares"].sum() - (products**2 / squares if squares > 0 else 0)
+    hours = rows["period"].sum() / 3600
+    return float(100 * np.sqrt(max(errors, 0) / hours) / (rows["measured"].sum() / hours))
 
-    def solve(unit: Array, model: MirrorModel, tilt: Values | float) -> dict[str, Values]:
-        chosen = experiment.models.model_copy(update={"mirror": model})
-        return chain.solve(columns, site, unit, chosen, tilt)
 
-    sheet = reflector.tilt_at(reference.mirror, pd.DatetimeIndex(above.index), site.timezone)
-    bases = {model: solve(reference, model, sheet)["p_ac"] for model in models}
-    best = None
-    for tilt in np.arange(mirror.min_tilt, mirror.max_tilt + 0.01, _TILT_STEP):
-        real = float(np.clip(tilt + mirror.tilt_offset, 0, 90))
-        solved = {model: solve(array, model, real) for model in models}
-        free = np.all([each["p_ac"] >= each["p_ac_unclipped"] for each in solved.values()], axis=0)
-        free &= np.all([base > 0 for base in bases.values()], axis=0)
-        light = bases[models[0]]
-        powers = [(solved[m]["p_ac"] * light)[free] / bases[m][free] for m in models]
-        if not all(each.any() for each in powers):
-            continue
-        gap = min(np.linalg.norm(a - _scaled(b, a)) for a, b in combinations(powers, 2))
-        size = np.linalg.norm(light) * array.rating / reference.rating
-        if best is None or 100 * gap / size > best.separation_percent:
-            best = NextTest(day, float(tilt), float(100 * gap / size))
-    return best if best and best.separation_percent >= 100 * _SLIGHTEST else None
+def scaled_to(prediction: Values, measured: Values) -> Values:
+    """The prediction times the factor that fits the measurements best."""
+    return np.asarray(prediction * (prediction @ measured) / max(prediction @ prediction, 1e-300))
+
+
+class _Evidence:
+    """The measurements and each contender's prediction, as hourly means weighted by their time."""
+
+    def __init__(self, rows: Columns) -> None:
+        self._rows, self._root = rows, np.sqrt(rows["period"])
+        self._measured = rows["measured"] / self._root
+        self._fits = {
+            model: scaled_to(gain.expected_energy(rows, model) / self._root, self._measured)
+            for model in CONTENDERS
+        }
+        self._blocks = intervals.blocks_of(rows)
+
+    def _position(self, start: Contender, end: Contender) -> tuple[float, float]:
+        """Where the measurements lie between `start` (0) and `end` (1), and the margin of that."""
+        origin, apart = self._fits[start], self._fits[end] - self._fits[start]
+        too_close = np.linalg.norm(apart) < SMALLEST_DIFFERENCE * np.linalg.norm(self._measured)
+        if too_close or self._rows["period"].sum() < 60 * _FEWEST_MINUTES:
+            return 0.5, np.inf
+        terms = [apart, origin]
+        if "own" not in self._rows and "none" in (start, end):
+            # Real twins often differ more in dim light, which can look like a mirror's swing.
+            terms.append(origin * gain.power_level(self._rows))
+        factors, margins = intervals.regress(self._measured - origin, np.array(terms), self._blocks)
+        return float(factors[0]), float(margins[0])
+
+    def beats(self, first: Contender, second: Contender) -> bool:
+        """Whether the measurements lie less than halfway to `second`, beyond the margin."""
+        position, margin = self._position(first, second)
+        return position + margin < 0.5
+
+    def fits(self, model: Contender) -> bool:
+        """Whether a mirror model has the size and the daily pattern of what was measured."""
+        if model == "none":
+            return True
+        strength, margin = self._position("none", model)
+        if not np.isfinite(margin):
+            return True
+        settings = np.round(self._rows["reflector_tilt"]) * 24 + self._rows["hour"]
+        group = np.unique(settings, return_inverse=True)[1]
+        left, whole = (
+            (np.bincount(group, (self._measured - self._fits[each]) * self._root) ** 2)
+            @ (1 / np.bincount(group, self._rows["period"]))
+            for each in (model, "none")
+        )
+        right_size = abs(strength - 1) <= margin + _TOLERANCE
+        return right_size and (left <= _MOST_UNEXPLAINED * whole or not self.beats(model, "none"))
+
+
+def _gain_agrees(whole: gain.Gain, model: Contender) -> bool:
+    if whole.interval is None:
+        return True
+    expected = whole.by_model[model]
+    slack = _TOLERANCE * abs(expected) + _GAIN_TOLERANCE
+    return whole.interval[0] - slack <= expected <= whole.interval[1] + slack
+
+
+def _misfit(rows: Columns, model: Contender) -> Misfit:
+    """Fit what a model leaves unexplained with its scale, its reflected beam, and that beam's timing."""
+    # In dim light a model's errors are mostly those of splitting GHI into beam and diffuse.
+    watts = rows["reference"] / rows["period"]
+    rows = take(rows, watts > 0.5 * np.quantile(watts, 0.95))
+    expected, lit = gain.expected_energy(rows, model), rows["lit"] / rows["reference"]
+    ratio = expected / rows["reference"]
+    beam = rows["reference"] * (ratio - np.median(ratio[lit <= lit.min()])) * (lit > 0)
+    if not (gain.is_enough(rows) and beam.any()):
+        return Misfit()
+    late = np.sign(rows["hour"] - np.average(rows["hour"], weights=np.abs(beam)))
+    root = np.sqrt(rows["period"])
+    terms = np.array([expected, beam, beam * late]) / root
+    residuals = (rows["measured"] - expected) / root
+    factors, margins = intervals.regress(residuals, terms, intervals.blocks_of(rows))
+    smallest = np.array([0.01, 0.15, 0.15])
+    return Misfit(*np.where(np.abs(factors) > margins + smallest, factors, 0.0).tolist())

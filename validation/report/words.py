@@ -1,147 +1,174 @@
-"""A result in plain words."""
+"""A pair's result in plain sentences."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 from validation.gain import FEWEST_MINUTES
+from validation.pair_concerns import NOTABLE_CHANGE
 from validation.pair_summary import PairSummary
 from validation.result import Result
+from validation.verdict import NO_MODEL_FITS, Verdict
 
-ORIGINS = {
-    "measured": "",
-    "replayed": "REPLAYED: recorded readings, played through simulated hardware.",
-    "simulated": "SIMULATED: these readings were generated, not measured."
-    " The figures say nothing about a real plant.",
-}
-LEFT_OUT_OF_INTERVAL = (
-    "The 95 % interval is for the gain over these minutes. It allows for errors that persist for"
-    " an hour or so and, given three days or more, for a day. It leaves out other weather and"
-    " seasons, and any error that lasts throughout: of a meter, from uneven dirt, or, unless a"
-    " period without the mirror is logged, from a difference between the modules."
-)
+QUANTITY = {"p_ac": "AC", "p_dc": "DC"}
+_TREATMENT = {"mirror": "mirror", "other": "treatment", None: "treatment"}
 
 
-def local_time(result: Result, seconds: float) -> str:
-    zone = ZoneInfo(result.comparison.experiment.site.timezone)
-    return f"{datetime.fromtimestamp(seconds, zone):%Y-%m-%d %H:%M}"
+def pair_findings(result: Result) -> list[str]:
+    """For each pair: its gain, what that rests on, and the verdict if it has a mirror."""
+    return [text for pair in result.pairs.values() for text in _pair(result, pair) if text]
 
 
-def period(result: Result) -> str:
-    if result.span is None:
-        return "No readings in this range"
-    start, end = (local_time(result, each) for each in (result.span[0], result.span[1] - 1))
-    end = end[11:] if start[:10] == end[:10] else end
-    return f"{start} to {end} ({result.comparison.experiment.site.timezone})"
-
-
-def filter_text(result: Result) -> str:
-    options = result.comparison.experiment.options
+def interval_text(result: Result) -> str:
+    """What the confidence intervals of the result's pairs allow for, and what they leave out."""
+    pairs = result.pairs.values()
+    with_baseline = (
+        " With untreated days, it allows for the scatter from day to day and for a slow drift"
+        " between the two arrays."
+    )
+    without = (
+        " Without untreated days, it leaves out any lasting difference between the two arrays or"
+        " their meters, and that difference changes with the season."
+    )
     return (
-        f"Left out: night, a sun below {options.min_sun_elevation:g}°, under"
-        f" {options.min_irradiance:g} W/m² on the array's plane, and flagged readings."
-        " Clipped minutes count, except in the figures without clipping."
+        "The 95 % confidence interval is for the gain in the minutes that were used, not for other"
+        " weather or seasons."
+        + with_baseline * any(pair.baseline for pair in pairs)
+        + without * any(not pair.baseline for pair in pairs)
     )
 
 
-def findings(result: Result) -> list[str]:
-    found = [text for pair in result.pairs.values() for text in _pair(result, pair)]
-    found += _accuracy(result)
-    found += [
-        f"{name}: {each.text}" for name, each in result.soiling.items() if each.interval[0] > 0
-    ]
-    return found
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
-def _listed(names: Sequence[str], word: str = "and") -> str:
-    return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else names[0]
+def _more_or_less(fraction: float) -> str:
+    return f"{100 * abs(fraction):.1f} % {'more' if fraction >= 0 else 'less'}"
 
 
 def _pair(result: Result, pair: PairSummary) -> Iterator[str]:
-    gain, model = pair.with_clipping, result.comparison.experiment.models.mirror
-    subject = f"With its mirror, {pair.array}" if pair.verdict else pair.array
-    if gain.measured is None or gain.estimated is None or gain.interval is None:
-        yield (
-            f"There is not enough data for the gain of {pair.array} over {pair.reference}: it takes"
-            f" {FEWEST_MINUTES} usable minutes of both{', with the mirror' * bool(pair.verdict)}."
-        )
+    if pair.with_clipping.measured is None:
+        yield _without_a_gain(pair)
         return
-    low, high = (100 * end for end in gain.interval)
-    more = "more" if gain.measured >= 0 else "less"
-    yield (
-        f"{subject} gave {abs(100 * gain.measured):.1f} % {more} energy"
-        f" than {pair.reference} (95 % interval {low:+z.1f} to {high:+z.1f} %)"
-        + (", which cannot be told from no gain." if low <= 0 <= high else ".")
-    )
-    inside = low <= 100 * gain.estimated <= high
+    yield _headline(pair, pair.with_clipping.measured)
+    details = _expected(result, pair), _basis(result, pair), _by_rule(pair)
+    yield " ".join(filter(None, details))
+    if pair.verdict and pair.verdict.ranking:
+        yield verdict_text(pair)
+
+
+def _without_a_gain(pair: PairSummary) -> str:
+    treatment = _TREATMENT[pair.treatment]
     text = (
-        f"The {f'{model} ' * bool(pair.verdict)}model expects {100 * gain.estimated:+z.1f} %,"
-        f" {'within' if inside else 'outside'} that interval."
+        f"There is not enough data for the gain of {pair.array} over {pair.reference}: it needs"
+        f" {FEWEST_MINUTES} usable minutes of both"
+        + (f", with the {treatment} in place." if pair.treatment else ".")
     )
     if pair.baseline:
-        own = 100 * (pair.baseline.factor - 1)
+        own = pair.baseline.factor * pair.baseline.modelled - 1
+        text += f" Without the {treatment}, {pair.array} gave {_more_or_less(own)} energy."
+    return text
+
+
+def _headline(pair: PairSummary, measured: float) -> str:
+    treatment, interval = _TREATMENT[pair.treatment], pair.with_clipping.interval
+    subject = f"With its {treatment}, {pair.array}" if pair.treatment else pair.array
+    text = f"{subject} gave {_more_or_less(measured)} {QUANTITY[pair.quantity]} energy than "
+    text += f"without it, judged against {pair.reference}" if pair.baseline else pair.reference
+    if interval is None:
+        text += " (too few readings for a confidence interval)."
+    else:
+        low, high = (100 * end for end in interval)
+        text += f" (95 % confidence interval {low:+z.1f} to {high:+z.1f} %)"
+        text += ", which is not significantly different from zero." if low <= 0 <= high else "."
+    return f"{text} {pair.caution}" if pair.caution else text
+
+
+def _expected(result: Result, pair: PairSummary) -> str:
+    """The model knows a mirror and the arrays' settings, but no other treatment."""
+    gain, arrays = pair.with_clipping, result.experiment.arrays
+    if gain.estimated is None or gain.interval is None or pair.treatment == "other":
+        return ""
+    if pair.treatment is None and abs(gain.estimated) < 0.0005:
+        return ""
+    model = f"{result.experiment.models.mirror} model" if pair.verdict else "model"
+    where = "within" if gain.interval[0] <= gain.estimated <= gain.interval[1] else "outside"
+    text = f"The {model} expects {100 * gain.estimated:+z.1f} %, {where} that interval."
+    scale = arrays[pair.array].power_scale / arrays[pair.reference].power_scale
+    if scale != 1 and not pair.baseline:
         text += (
-            f" The modules' own difference, {own:+z.1f} % without the mirror, has been taken out."
+            f" Of that, {100 * (scale - 1):+z.1f} % comes from the calibrated power_scale, which"
+            " may have absorbed a real effect. The measured gain does not depend on it."
         )
-        if abs(pair.baseline.modelled - 1) > 0.002:
+    return text
+
+
+def _basis(result: Result, pair: PairSummary) -> str:
+    """What was taken out of the plain ratio of the two energies."""
+    baseline, measured = pair.baseline, pair.with_clipping.measured or 0.0
+    if baseline:
+        text = (
+            f"The arrays' own difference, {100 * (baseline.factor - 1):+z.1f} % from"
+            f" {baseline.days} untreated day{'s' * (baseline.days > 1)}, has been taken out."
+        )
+        if abs(baseline.modelled - 1) > NOTABLE_CHANGE:
             text += (
-                " That figure leans on the model, which expects"
-                f" {100 * (pair.baseline.modelled - 1):+z.1f} % even then, as the two stand unlike."
+                " That figure depends on the model, which expects a further"
+                f" {100 * (baseline.modelled - 1):+z.1f} % because the arrays or their"
+                " surroundings differ."
             )
-    elif pair.verdict:
-        text += (
-            " No usable period without the mirror is logged, so any difference between the two"
-            " arrays' modules counts as gain."
-        )
-    yield text
-    if pair.verdict and pair.verdict.ranking:
-        misfit = any((each.kind, each.array) == ("misfit", pair.array) for each in result.concerns)
-        yield verdict_text(pair) + " No model fits fully." * misfit
+        return text
+    if pair.rating_ratio == 1:
+        return ""
+    ours, theirs = (result.experiment.arrays[each].rating for each in (pair.array, pair.reference))
+    return (
+        f"The gain of {pair.array} is per watt of rating, and the settings give {ours:,.0f} W"
+        f" against {theirs:,.0f} W. In plain energy it gave"
+        f" {_more_or_less((1 + measured) * pair.rating_ratio - 1)} than {pair.reference}."
+    )
+
+
+def _by_rule(pair: PairSummary) -> str:
+    """The effect of the minutes that are left out by rule. Faults get a note of their own."""
+    dim = pair.dropped.get("low_sun", 0) + pair.dropped.get("low_light", 0)
+    changes = {"low sun and low irradiance": dim, "the ignored periods": pair.dropped.get("ignored", 0)}
+    return " ".join(
+        f"Counting {what} too would {'raise' if change > 0 else 'lower'} the gain of {pair.array}"
+        f" by {100 * abs(change):.1f} points."
+        for what, change in changes.items()
+        if abs(change) >= NOTABLE_CHANGE
+    )
 
 
 def verdict_text(pair: PairSummary) -> str:
-    if not (pair.verdict and pair.verdict.ranking):
-        return "There is not enough data without clipping to rank the models."
     verdict = pair.verdict
-    first, *others = verdict.ranking
-    if verdict.best:
-        rest = _listed([f"{each.rmse_percent:.1f} % for {each.model}" for each in others])
+    if not (verdict and verdict.ranking and verdict.no_effect):
+        return "There is not enough data without clipping to rank the models."
+    errors = {each.model: each.rmse_percent for each in (*verdict.ranking, verdict.no_effect)}
+    first = verdict.contenders[0]
+    if verdict.note == NO_MODEL_FITS:
         return (
-            f"The data favours the {first.model} model: its error is {first.rmse_percent:.1f} % of"
-            f" the power, against {rest}."
+            f"No model fits the measurements, so none is named. The closest is {model_name(first)},"
+            f" with an RMSE of {errors[first]:.1f} % of the power."
         )
-    text = f"The data cannot tell the models {_listed(verdict.contenders)} apart"
-    beaten = [each.model for each in others if each.model not in verdict.contenders]
-    text += f", but rules out {_listed(beaten)}." if beaten else "."
+    if verdict.best is None:
+        return _undecided(verdict, [each for each in errors if each not in verdict.contenders])
+    rest = [f"{errors[each]:.1f} % for {model_name(each)}" for each in errors if each != first]
+    winner = "no effect of the mirror" if first == "none" else f"the {first} model"
+    return (
+        f"The data favours {winner}: its RMSE is {errors[first]:.1f} % of the power, against"
+        f" {_listed(rest)}."
+    )
+
+
+def model_name(model: str) -> str:
+    return '"no effect"' if model == "none" else model
+
+
+def _undecided(verdict: Verdict, beaten: Sequence[str]) -> str:
+    text = f"The data cannot separate {_listed([*map(model_name, verdict.contenders)])}"
+    text += f", but rules out {_listed([*map(model_name, beaten)])}." if beaten else "."
     if test := verdict.next_test:
         return (
-            f"{text} A clear {test.day} with the mirror at {test.tilt:g}° would separate them"
-            f" most, by {test.separation_percent:.1f} % of the power."
+            f"{text} A clear day around {test.day} with the mirror at {test.tilt:g}° would"
+            f" separate them best, by {test.separation_percent:.1f} % of the power."
         )
-    return f"{text} No tilt within the mirror's limits would separate them on the next day."
-
-
-def _range(values: Sequence[float], form: str) -> str:
-    low, high = (format(each, form) for each in (min(values), max(values)))
-    return low if low == high else f"{low} to {high}"
-
-
-def _accuracy(result: Result) -> Iterator[str]:
-    def scored(quantity: str, figure: str) -> list[float]:
-        scores = (
-            each.scores[quantity] for each in result.arrays.values() if quantity in each.scores
-        )
-        values = (getattr(score.with_clipping, figure) for score in scores)
-        return [value for value in values if value is not None]
-
-    parts: list[str] = []
-    for quantity, name in (("p_ac", "AC power"), ("p_dc", "DC power")):
-        if not parts and (errors := scored(quantity, "rmse_percent")):
-            bias = _range(scored(quantity, "mbe_percent"), "+z.1f")
-            parts.append(f"{name} with an RMSE of {_range(errors, '.1f')} % (bias {bias} %)")
-    if errors := scored("temp_module", "rmse"):
-        parts.append(f"module temperature with an RMSE of {_range(errors, '.1f')} K")
-    if parts:
-        yield f"From the weather alone, the model estimates {', and '.join(parts)}."
-    else:
-        yield "There is not enough data to compare the model with measurements."
+    return f"{text} No tilt within the mirror's limits would separate them at this time of year."
