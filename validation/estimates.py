@@ -23,7 +23,7 @@ Estimates = Mapping[str, dict[str, Values]]
 _KEPT = (
     *QUANTITIES,
     *("p_ac_unclipped", "p_dc_unclipped", "temp_cell", "reflector_tilt", "lit_share"),
-    *("poa_global", "poa_open", "poa_rear", "effective_irradiance"),
+    *("poa_global", "poa_open", "poa_rear", "poa_beam"),
 )
 
 
@@ -129,8 +129,15 @@ class _Run:
         # of the treatment's surroundings and not as a difference between the arrays.
         alike = run(1, _without_mirror(reference) if array.mirror else reference)
         theirs[pair_column(name, "alike")] = alike[f"{quantity}_unclipped"].to_numpy()
-        chosen = tables[chosen_model(plant, name)]
-        split = chain.split_gain(*chosen, array, reference, plant.models, quantity)
+        chosen, units = [*tables[chosen_model(plant, name)]], [array, reference]
+        if _plane(array) != _plane(reference):
+            # The irradiance differs because of the orientation, which is not shade. So the causes
+            # are taken against the array itself, and `pair_table` puts the rest under `other`.
+            chosen[1], units[1] = tables["none"][0], _without_mirror(array)
+        if quantity == "p_dc":
+            chosen = [t.assign(p_ac=t["p_dc"], p_ac_unclipped=t["p_dc_unclipped"]) for t in chosen]
+            units = [_without_ac_losses(each) for each in units]
+        split = chain.split_gain(chosen[0], chosen[1], units[0], units[1], plant.models)
         return ours | {cause: split[cause].to_numpy() for cause in CAUSES}, theirs
 
 
@@ -141,3 +148,10 @@ def _plane(array: Array) -> object:
 
 def _without_mirror(array: Array) -> Array:
     return array.model_copy(update={"mirror": None})
+
+
+def _without_ac_losses(array: Array) -> Array:
+    """The array with a lossless inverter, so that its AC power before clipping is its DC power."""
+    inverter = array.inverter.model_copy(update={"efficiency": 1.0, "efficiency_curve": "flat"})
+    losses = array.losses.model_copy(update={"transformer": 0.0, "ac_wiring": 0.0})
+    return array.model_copy(update={"inverter": inverter, "losses": losses})

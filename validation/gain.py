@@ -252,7 +252,9 @@ def power_level(rows: Columns) -> Values:
     return np.asarray(np.log(watts / np.average(watts, weights=rows["reference"])))
 
 
-def _with_shape(treated: Columns, untreated: Columns) -> tuple[dict[str, Values], dict[str, Values]]:
+def _with_shape(
+    treated: Columns, untreated: Columns
+) -> tuple[dict[str, Values], dict[str, Values]]:
     """Both sets of rows, with their power `level` and the `shape` of the own ratio."""
     keys = ("day", "hour", "period", "measured", "reference", "base")
     both = {key: np.append(treated[key], untreated[key]) for key in keys}

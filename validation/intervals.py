@@ -53,7 +53,9 @@ def blocks_of(rows: Columns, parts: int = _MOST_PARTS_OF_A_DAY) -> Blocks:
     units = daily if whole else rows["reference"]
     middle = (np.cumsum(units) - units / 2) / units.sum()
     if whole:
-        parts = min(max(len(daily) // _DAYS_IN_A_BLOCK, _FEWEST_BLOCKS_OF_DAYS), _MOST_BLOCKS_OF_DAYS)
+        parts = min(
+            max(len(daily) // _DAYS_IN_A_BLOCK, _FEWEST_BLOCKS_OF_DAYS), _MOST_BLOCKS_OF_DAYS
+        )
     block = np.unique((middle * parts).astype(int), return_inverse=True)[1]
     return Blocks(block[day] if whole else block, whole)
 

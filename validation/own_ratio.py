@@ -177,7 +177,10 @@ class DayModel:
                 [[covariance, across], [across.transpose(0, 2, 1), _with_noise(treated)]]
             )
             terms = np.block(
-                [[ones, np.zeros((len(ones), effect.shape[1]))], [np.zeros((len(effect), 1)), effect]]
+                [
+                    [ones, np.zeros((len(ones), effect.shape[1]))],
+                    [np.zeros((len(effect), 1)), effect],
+                ]
             )
             values = np.append(values, _relative(treated))
             influence = np.hstack([influence, treated.energy**2 * _noise(treated)])

@@ -76,7 +76,9 @@ def hourly(rows: Columns, sums: Mapping[str, Values]) -> dict[str, Values]:
     rank = np.empty(len(group))
     rank[np.argsort(group, kind="stable")] = np.arange(len(group))
     early = rank - (np.cumsum(counts) - counts)[group] < counts[group] / 2
-    ours, theirs = (rows[each] * rows["period"] / 3600 for each in ("measured", "measured_reference"))
+    ours, theirs = (
+        rows[each] * rows["period"] / 3600 for each in ("measured", "measured_reference")
+    )
     sums = {
         "n": np.ones(len(group)),
         "period": rows["period"],
@@ -152,7 +154,9 @@ def _by_flag(rows: Columns) -> pd.DataFrame:
     for column, suffix in (("measured", ""), ("reference", "_reference")):
         watts = np.fmax(rows[f"measured{suffix}"], rows[f"alone{suffix}"])
         sums[column] = np.nan_to_num(watts) * hours
-    totals = {key: np.bincount(group, each, len(firsts)).astype(float) for key, each in sums.items()}
+    totals = {
+        key: np.bincount(group, each, len(firsts)).astype(float) for key, each in sums.items()
+    }
     return pd.DataFrame({"flags": first[firsts], "state": rows["state"][firsts], **totals})
 
 
@@ -170,4 +174,6 @@ def _margins(rows: Columns, sums: Columns) -> pd.DataFrame:
     for chosen in (on, on & (rows["clipped"] == 0)):
         if (count := int(chosen.sum())) and count not in found:
             found[count] = intervals.ratio_margin(take(energies, chosen), models)
-    return pd.DataFrame({"n": np.array([*found], int), "margin": np.array([*found.values()], float)})
+    return pd.DataFrame(
+        {"n": np.array([*found], int), "margin": np.array([*found.values()], float)}
+    )

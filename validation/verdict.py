@@ -118,7 +118,9 @@ def verdict(estimator: gain.Estimator) -> Verdict:
 def _rmse_percent(rows: Columns, model: str) -> float:
     """The error of single time steps, from their sums of squares and products."""
     expected = rows[model]
-    own = np.divide(gain.expected_energy(rows, model), expected, out=0 * expected, where=expected > 0)
+    own = np.divide(
+        gain.expected_energy(rows, model), expected, out=0 * expected, where=expected > 0
+    )
     products, squares = own @ rows[f"{model}_products"], own**2 @ rows[f"{model}_squares"]
     errors = rows["measured_squares"].sum() - (products**2 / squares if squares > 0 else 0)
     hours = rows["period"].sum() / 3600

@@ -29,7 +29,10 @@ def document(pair: PairSummary) -> Document:
         "by_hour": _groups("hour", pair.by_hour),
         **_tests(pair),
         "steps": [
-            {"start": utc_text(step.start), **fields(step, "tilt n measured estimated error_percent")}
+            {
+                "start": utc_text(step.start),
+                **fields(step, "tilt n measured estimated error_percent"),
+            }
             for step in pair.steps
         ],
         "verdict": _verdict(pair.verdict) if pair.verdict else None,

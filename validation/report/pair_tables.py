@@ -43,7 +43,8 @@ def overview(result: Result) -> Table:
     header = ("array", "reference", "energy", "gain %", *_GAIN[2:], "untreated days")
     caption = "Each pair's measured gain, its 95 % confidence interval, and the model's estimate."
     notes = [
-        pair.with_clipping.note or (None if pair.baseline else "includes the arrays' own difference")
+        pair.with_clipping.note
+        or (None if pair.baseline else "includes the arrays' own difference")
         for pair in pairs
     ]
     return Table("pairs", header, rows, caption, ("", "", "", *["+z.1f"] * 4)).with_notes(notes)

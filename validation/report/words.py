@@ -129,7 +129,10 @@ def _basis(result: Result, pair: PairSummary) -> str:
 def _by_rule(pair: PairSummary) -> str:
     """The effect of the minutes that are left out by rule. Faults get a note of their own."""
     dim = pair.dropped.get("low_sun", 0) + pair.dropped.get("low_light", 0)
-    changes = {"low sun and low irradiance": dim, "the ignored periods": pair.dropped.get("ignored", 0)}
+    changes = {
+        "low sun and low irradiance": dim,
+        "the ignored periods": pair.dropped.get("ignored", 0),
+    }
     return " ".join(
         f"Counting {what} too would {'raise' if change > 0 else 'lower'} the gain of {pair.array}"
         f" by {100 * abs(change):.1f} points."
