@@ -189,7 +189,7 @@ def _gain_agrees(whole: gain.Gain, model: Contender) -> bool:
 
 
 def _misfit(rows: Columns, model: Contender) -> Misfit:
-    """Fit what a model leaves unexplained with its scale, its reflected beam, and that beam's timing."""
+    """Explain the residuals of a model by its scale, its reflected beam and that beam's timing."""
     # In dim light a model's errors are mostly those of splitting GHI into beam and diffuse.
     watts = rows["reference"] / rows["period"]
     rows = take(rows, watts > 0.5 * np.quantile(watts, 0.95))
