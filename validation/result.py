@@ -140,9 +140,10 @@ def summarise(
         for name, array in arrays.items()
     }
     soiling = upkeep.soiling(experiment, reduced["upkeep"], energies, offsets)
-    found = diagnosis.diagnose(experiment, reduced["diagnosis"], arrays, offsets, pairs)
+    found = diagnosis.diagnose(experiment, reduced["diagnosis"], arrays, offsets)
     concerns = [Concern("clock_offset", each.text, severity=WRONG_FIGURES) for each in offsets]
     concerns += found.concerns
+    concerns += [concern for pair in pairs.values() for concern in pair.concerns]
     comparison = comparison or join(experiment, [])
     return Result(
         provenance, span, comparison, arrays, pairs, worst_first(concerns), offsets, soiling, found

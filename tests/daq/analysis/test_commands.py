@@ -30,7 +30,7 @@ def test_it_stores_what_it_prints_and_leaves_the_readings_alone(pvstation, tmp_p
     )
     assert result["origin"] == "simulated"
     shown = pvstation("validate", "--from", "2019-02-01T13:00").out
-    assert all(words in shown for words in ("SIMULATED", "95 % interval", "Left out: night"))
+    assert all(words in shown for words in ("SIMULATED", "95 % confidence interval", "Left out: night"))
     assert points(settings) == stored
     with open_store(settings) as store:
         assert len(readings.between(store)) == len(records())
