@@ -137,6 +137,15 @@ def summarise_pair(
     return replace(pair, concerns=concerns)
 
 
+def rows_by_state(
+    experiment: Experiment, name: str, tables: Tables
+) -> tuple[dict[str, Values], dict[str, Values]]:
+    """The treated and the untreated rows of the joined `hours` table."""
+    switches = events.timeline(name, experiment.arrays[name], experiment.events)
+    hours = _columns(tables["hours"])
+    return _by_state(hours, _state_before_the_log(switches, hours))
+
+
 def gain_of_day(tables: Tables) -> gain.Gain:
     """The plain gain of one day's treated time. It includes the arrays' own difference."""
     hours = _columns(tables["hours"])
