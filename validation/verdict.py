@@ -30,6 +30,9 @@ beam share of the irradiance are each uncertain by 10 to 20 %."""
 _GAIN_TOLERANCE = 0.005
 _MOST_UNEXPLAINED = 0.5
 """The share of the variance of the mean daily pattern that a fitting model may leave."""
+_MOST_OVER_DIFFERENCE = 4.0
+"""Without untreated days, the unexplained daily pattern may be twice the size of the difference
+between two models, and so have four times its variance."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ def verdict(estimator: gain.Estimator) -> Verdict:
     fitting = [
         model
         for model in contenders
-        if evidence.fits(model) and (estimator.baseline is None or _gain_agrees(whole, model))
+        if evidence.fits(model) and (estimator.baseline is None or _gain_agrees(rows, whole, model))
     ]
     return Verdict(
         ranking,
@@ -157,34 +160,41 @@ class _Evidence:
         factors, margins = intervals.regress(self._measured - origin, np.array(terms), self._blocks)
         return float(factors[0]), float(margins[0])
 
+    def _pattern(self, difference: Values) -> float:
+        """The sum of squares of the part of a difference that repeats at each hour and tilt."""
+        settings = np.round(self._rows["reflector_tilt"]) * 24 + self._rows["hour"]
+        group = np.unique(settings, return_inverse=True)[1]
+        sums = np.bincount(group, difference * self._root)
+        return float(sums**2 @ (1 / np.bincount(group, self._rows["period"])))
+
     def beats(self, first: Contender, second: Contender) -> bool:
         """Whether the measurements lie less than halfway to `second`, beyond the margin."""
         position, margin = self._position(first, second)
-        return position + margin < 0.5
+        if position + margin >= 0.5:
+            return False
+        # Shade on one array repeats each day, so no number of days averages it out. Unless
+        # untreated days show it, it may have decided between two models that differ by less.
+        unexplained = self._pattern(self._measured - self._fits[first])
+        apart = self._pattern(self._fits[second] - self._fits[first])
+        return "own" in self._rows or unexplained <= _MOST_OVER_DIFFERENCE * apart
 
     def fits(self, model: Contender) -> bool:
         """Whether a mirror model has the size and the daily pattern of what was measured."""
         if model == "none":
             return True
         strength, margin = self._position("none", model)
-        if not np.isfinite(margin):
-            return True
-        settings = np.round(self._rows["reflector_tilt"]) * 24 + self._rows["hour"]
-        group = np.unique(settings, return_inverse=True)[1]
-        left, whole = (
-            (np.bincount(group, (self._measured - self._fits[each]) * self._root) ** 2)
-            @ (1 / np.bincount(group, self._rows["period"]))
-            for each in (model, "none")
-        )
+        left, whole = (self._pattern(self._measured - self._fits[each]) for each in (model, "none"))
         right_size = abs(strength - 1) <= margin + _TOLERANCE
         return right_size and (left <= _MOST_UNEXPLAINED * whole or not self.beats(model, "none"))
 
 
-def _gain_agrees(whole: gain.Gain, model: Contender) -> bool:
+def _gain_agrees(rows: Columns, whole: gain.Gain, model: Contender) -> bool:
     if whole.interval is None:
         return True
     expected = whole.by_model[model]
-    slack = _TOLERANCE * abs(expected) + _GAIN_TOLERANCE
+    # A small net gain can be the difference of a large addition and a large loss.
+    added = 0.0 if model == "none" else rows["light"].sum() / rows["reference"].sum()
+    slack = _TOLERANCE * max(abs(expected), added) + _GAIN_TOLERANCE
     return whole.interval[0] - slack <= expected <= whole.interval[1] + slack
 
 
