@@ -30,9 +30,6 @@ beam share of the irradiance are each uncertain by 10 to 20 %."""
 _GAIN_TOLERANCE = 0.005
 _MOST_UNEXPLAINED = 0.5
 """The share of the variance of the mean daily pattern that a fitting model may leave."""
-_MOST_OVER_DIFFERENCE = 4.0
-"""Without untreated days, the unexplained daily pattern may be twice the size of the difference
-between two models, and so have four times its variance."""
 
 
 @dataclass(frozen=True)
@@ -176,7 +173,7 @@ class _Evidence:
         # untreated days show it, it may have decided between two models that differ by less.
         unexplained = self._pattern(self._measured - self._fits[first])
         apart = self._pattern(self._fits[second] - self._fits[first])
-        return "own" in self._rows or unexplained <= _MOST_OVER_DIFFERENCE * apart
+        return "own" in self._rows or unexplained <= apart
 
     def fits(self, model: Contender) -> bool:
         """Whether a mirror model has the size and the daily pattern of what was measured."""

@@ -1,146 +1,242 @@
-from dataclasses import replace
+"""The estimator, on made-up pairs whose true gain is known."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import t as student
 
-from daq.analysis.plant import experiment_of
-from model.plant import Inverter
 from tests.validation.calibration.trials import wander
-from tests.validation.plants import (
-    ARRAY,
-    DAY,
-    REFERENCE,
-    pair_settings,
-    simulated,
-    trial,
-    true_gain,
+from tests.validation.pairs import comparison_of, daylight, each_day, estimator_of, swings
+from validation import gain, intervals, paired_gain, paired_tests
+from validation.quality.flags import Flag
+from validation.schedule import treated_days
+
+WEATHER = [1, 0.4, 0.9, 0.7, 0.3, 1, 0.8, 0.5, 1, 0.6, 0.9, 0.35, 0.75, 0.95]
+ALTERNATING = treated_days(14, 1)
+
+
+def half_width(found):
+    return (found.interval[1] - found.interval[0]) / 2
+
+
+def campaign(ratios, schedule, clearness=1.0):
+    reference = daylight(len(schedule), clearness)
+    treated = each_day(schedule, reference)
+    return paired_gain(reference * each_day(ratios, reference), reference, treated)
+
+
+def test_without_untreated_time_the_gain_is_the_ratio_of_energies():
+    times = pd.date_range("2025-06-01 10:00", periods=60, freq="min", tz="UTC")
+    power, reference = pd.Series([1100, 100] * 30, times), pd.Series([1000, 50] * 30, times)
+    found = paired_gain(power, reference)
+    assert (found.n, found.measured) == (60, pytest.approx(1200 / 1050 - 1))
+    assert found.interval[0] <= found.measured <= found.interval[1]
+    assert paired_gain(power, reference, power > 0) == found
+    assert paired_gain(power[:30], reference[:30]).interval is not None
+    assert paired_gain(power[:29], reference[:29]).interval is None
+
+
+def test_a_few_readings_give_a_ratio_but_no_interval():
+    times = pd.date_range("2025-06-01 10:00", periods=6, freq="min", tz="UTC")
+    power = pd.Series([99, 198, 90, 180, np.nan, 7], times)
+    reference = pd.Series([100, 200, 100, 200, 50, 0], times)
+    treated = pd.Series([True, True, False, False, True, True], times)
+    found = paired_gain(power, reference, treated)
+    assert (found.n, found.measured, found.interval) == (2, pytest.approx(0.1), None)
+    assert paired_gain(power, reference, treated & False).measured is None
+    assert paired_gain(power[:0], reference[:0]).n == 0
+    assert paired_gain(power * treated, reference, treated).measured is None
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda s: {"power": s.tz_localize(None)}, "power needs an index of times with a time"),
+        (lambda s: {"reference_power": s[1:]}, "different times"),
+        (lambda s: {"power": pd.concat([s, s])}, "more than once"),
+        (lambda s: {"treated": s}, "only True and False"),
+        (lambda s: {"timezone": "Mars"}, "'Mars' is not a time zone"),
+        (lambda s: {"power": s.to_numpy()}, "must be a pandas Series"),
+    ],
 )
-from validation import gain, verdict
-from validation.compare import compare
-from validation.events import Event
-from validation.pair_summary import with_mirror
-from validation.report.words import findings
-from validation.result import assess
-
-NOON = 1549033200  # 12:00 on DAY at the pilot
-CLEAR = -3.0
+def test_wrong_arguments_are_named(change, said):
+    series = daylight(1)
+    with pytest.raises((ValueError, TypeError), match=said):
+        paired_gain(**{"power": series, "reference_power": series} | change(series))
 
 
-def rows(ours, theirs, modelled=1.0, day=0):
-    ones = np.ones(len(ours))
-    return {
-        "period": 60 * ones,
-        "day": day * ones,
-        "measured": np.asarray(ours, float),
-        "measured_reference": np.asarray(theirs, float),
-        "estimated": modelled * ones,
-        "estimated_reference": ones,
-    }
+def test_order_and_time_zone_of_the_index_do_not_matter():
+    reference = daylight(14, WEATHER)
+    treated = each_day(ALTERNATING, reference)
+    power = reference * np.random.default_rng(0).normal(0.9 + 0.05 * treated, 0.01)
+    shuffled = reference.sample(frac=1, random_state=0).tz_convert("Asia/Tokyo")
+    assert paired_gain(power[::-1], shuffled, treated) == paired_gain(power, reference, treated)
 
 
-def test_the_gain_is_weighted_by_energy():
-    found = gain.gain(rows([1100, 100] * 30, [1000, 50] * 30, 1.2))
-    assert (found.measured, found.estimated) == pytest.approx((1200 / 1050 - 1, 0.2))
-    assert gain.gain(rows([110] * 29, [100] * 29)) == gain.Gain(29, note="not enough data")
+@pytest.mark.parametrize(
+    "schedule", [ALTERNATING, [False] * 2 + [True] * 12, [True] * 13 + [False]]
+)
+def test_the_arrays_own_difference_is_taken_out(schedule):
+    found = campaign(np.where(schedule, 0.99, 0.9), schedule, WEATHER)
+    assert found.n == 40 * sum(schedule)
+    assert (found.measured, *found.interval) == pytest.approx([0.1] * 3)
 
 
-def test_the_paired_test_is_a_percentage_of_the_mirror_panels_power():
-    found = gain.paired_test(rows([100, 110, 125], [100] * 3, 1.1))
-    assert (found.mean_percent, found.std_percent) == pytest.approx((-2 / 3, 11.015), abs=1e-3)
+def test_alternating_days_cancel_a_drift():
+    drifting = np.linspace(0.9, 1.0, 14) * np.where(ALTERNATING, 1.02, 1)
+    found = campaign(drifting, ALTERNATING, WEATHER)
+    assert found.measured == pytest.approx(0.02, abs=0.002)
+    assert found.interval[0] < 0.02 < found.interval[1]
+    assert half_width(found) < 0.005
 
 
-@pytest.mark.parametrize(("days", "minutes"), [(1, 60), (1, 200), (1, 700), (4, 700), (30, 700)])
-def test_the_interval_covers_where_one_for_independent_minutes_fails(days, minutes):
+def test_treated_days_that_happen_to_be_the_bright_ones_are_no_gain():
+    clearness = np.where(ALTERNATING, 0.5, 0.2) + 0.5 * np.array(WEATHER)
+    reference = daylight(14, clearness)
+    power, treated = reference - 10, each_day(ALTERNATING, reference)  # a meter's offset
+    plain = [power[days].sum() / reference[days].sum() for days in (treated, ~treated)]
+    assert plain[0] / plain[1] - 1 > 0.04
+    assert paired_gain(power, reference, treated).measured == pytest.approx(0, abs=0.004)
+
+
+def test_morning_shade_is_no_gain_when_treated_mornings_are_missing():
+    reference = daylight(14, WEATHER)
+    treated, morning = each_day(ALTERNATING, reference), reference.index.hour < 11
+    power = (reference * np.where(morning, 0.6, 1)).mask(morning & treated)
+    assert paired_gain(power, reference, treated).measured == pytest.approx(0, abs=0.01)
+
+
+def test_an_effect_that_grows_or_needs_sun_is_not_mistaken_for_drift():
+    schedule = [False] * 4 + [True] * 10
+    dust = campaign(np.append([1] * 4, np.linspace(1, 0.9, 10)), schedule)
+    assert dust.measured == pytest.approx(-0.05)
+    clearness = np.array([0.3] + [0.3, 1] * 4)
+    cooling = campaign(np.where(clearness == 1, 1.13, 1), [False] + [True] * 8, clearness)
+    assert cooling.measured == pytest.approx(0.13 / 1.3)
+
+
+def test_the_interval_includes_the_uncertainty_of_the_baseline():
+    """One untreated day is as uncertain as any treated day, however many of those there are."""
+    ratios = 1 + 0.01 * np.array([0, *[1, -1, -1, 1] * 6])
+    reference = daylight(25)
+    power, treated = reference * each_day(ratios, reference), np.arange(1000) >= 40
+    estimator = estimator_of(comparison_of(power, reference, treated))
+    by_hand = student.ppf(0.975, 23) * 0.01 * np.sqrt(24 / 23) * np.sqrt(1 + 1 / 24)
+    assert by_hand <= half_width(estimator.gain()) < 1.6 * by_hand
+    low, high = estimator.baseline.interval
+    assert 0.9 * by_hand < (high - low) / 2 < half_width(estimator.gain())
+    assert (low + high) / 2 == pytest.approx(1)
+    assert half_width(paired_gain(power[40:], reference[40:])) < 0.3 * by_hand
+
+
+@pytest.mark.parametrize(
+    "schedule", [ALTERNATING, [False] * 2 + [True] * 12, [False] + [True] * 6], ids=str
+)
+def test_the_interval_covers_with_noise_that_lasts_all_day(schedule):
+    random, covered, days = np.random.default_rng(len(schedule)), [], len(schedule)
+    reference = daylight(days, WEATHER[:days])
+    template = estimator_of(comparison_of(reference, reference, True)).rows
+    on = np.array(schedule)[(template["day"] - template["day"][0]).astype(int)]
+    for _ in range(60):
+        own = 0.95 * (1 + 0.01 * random.normal(size=days))
+        own = own[(template["day"] - template["day"][0]).astype(int)]
+        rows = template | {"measured": template["reference"] * own * (1 + 0.03 * on)}
+        estimator = gain.Estimator(*({k: v[each] for k, v in rows.items()} for each in (on, ~on)))
+        (low, high), baseline = estimator.gain().interval, estimator.baseline.interval
+        covered.append((low < 0.03 < high, baseline[0] < 0.95 < baseline[1], high - low))
+    assert (np.mean(covered, axis=0)[:2] >= 0.91).all()
+    assert np.median(covered, axis=0)[2] / 2 < (0.016 if schedule is ALTERNATING else 0.04)
+
+
+def test_two_days_cannot_measure_the_scatter_so_it_is_assumed():
+    reference = daylight(2)
+    treated = each_day([False, True], reference)
+    power = reference * np.where(treated, 1.1, 1)
+    estimator = estimator_of(comparison_of(power, reference, treated))
+    assert estimator.baseline.scatter_assumed
+    by_hand = 1.1 * student.ppf(0.975, 3) * 0.01 * np.sqrt(2)
+    assert by_hand <= half_width(estimator.gain()) < 1.2 * by_hand
+    # An untreated day that is unsteady within itself is worth even less.
+    unsteady = power * np.where(treated, 1, np.where(reference.index.hour < 13, 0.8, 1.2))
+    estimator = estimator_of(comparison_of(unsteady, reference, treated))
+    assert half_width(estimator.gain()) > 3 * by_hand
+    assert np.ptp(estimator.baseline.interval) / 2 > 3 * by_hand
+
+
+def test_the_mirrors_swing_is_not_scatter_and_never_moves_the_measured_gain():
+    reference = daylight(14, WEATHER)
+    treated, ratios = each_day(ALTERNATING, reference).to_numpy(), swings(reference)
+    direct = each_day(np.arange(14) % 3 > 0, reference).to_numpy()  # bright days can be hazy
+    ratios = {model: 1 + (ratio - 1) * direct for model, ratio in ratios.items()}
+    noise = each_day(1 + 0.002 * np.random.default_rng(0).normal(size=14), reference)
+    power = reference * noise * np.where(treated, 1 + 0.7 * (ratios["optical"] - 1), 1)
+    with_model = estimator_of(comparison_of(power, reference, treated, ratios=ratios)).gain()
+    without = paired_gain(power, reference, pd.Series(treated, reference.index))
+    assert with_model.measured == pytest.approx(without.measured)
+    assert half_width(with_model) < 0.004 < 0.01 < half_width(without)
+
+
+def test_the_baseline_scales_the_estimate_before_it_clips():
+    reference = daylight(6)
+    treated = each_day([False, True] * 3, reference).to_numpy()
+    free = 1.04 * reference * np.where(treated, swings(reference)["cells"], 1)
+    flags = np.where(free > 205, int(Flag.clipping), 0)
+    found = estimator_of(comparison_of(free.clip(upper=205), reference, treated, limit=205, flags=flags))
+    truth = free[treated].clip(upper=205).sum() / (1.04 * reference[treated]).clip(upper=205).sum()
+    assert found.baseline.factor == pytest.approx(1.04)
+    assert (found.gain().measured, found.gain().estimated) == pytest.approx([truth - 1] * 2, abs=7e-4)
+    parts = gain.split(found.rows, "cells")
+    assert sum(parts.values()) == pytest.approx(found.gain().estimated)
+    assert parts["clipping"] == pytest.approx(truth - free[treated].sum() / free[~treated].sum(), abs=1e-3)
+
+
+def test_each_hour_is_compared_with_the_same_hour_of_untreated_days():
+    reference = daylight(6)
+    treated, middle = each_day([False, True] * 3, reference).to_numpy(), reference.index - pd.Timedelta("1min")
+    power = reference * np.where(middle.hour < 10, 0.5, 1) * np.where(treated & (middle.hour == 9), 1.2, 1)
+    flags = np.where(~treated & (middle.hour == 17), int(Flag.outage), 0)
+    hours = estimator_of(comparison_of(power, reference, treated, flags=flags)).by_hour()
+    assert [hours[hour].measured for hour in (8, 9, 12)] == pytest.approx([0, 0.2, 0], abs=1e-6)
+    assert (hours[17].n, hours[17].measured) == (12, None)
+
+
+def test_years_of_days_are_fitted_in_groups():
+    days = 400
+    schedule, random = treated_days(days, 0), np.random.default_rng(0)
+    season = 1 + 0.05 * np.sin(np.arange(days) / 58) + 0.01 * random.normal(size=days)
+    found = campaign(season * np.where(schedule, 1.02, 1), schedule, random.uniform(0.3, 1, days))
+    assert found.interval[0] < 0.02 < found.interval[1]
+    assert 0.0015 < half_width(found) < 0.003
+
+
+def test_the_block_interval_by_hand():
+    rows = {"day": np.arange(4.0), "period": np.full(4, 36000), "reference": np.full(4, 100.0)}
+    margin = intervals.ratio_margin(rows | {"measured": np.array([99.0, 101, 103, 105])})
+    assert margin == pytest.approx(student.ppf(0.975, 3) * np.std([0.99, 1.01, 1.03, 1.05], ddof=1) / 2)
+
+
+@pytest.mark.parametrize(("days", "minutes"), [(1, 60), (1, 200), (1, 700), (4, 700), (30, 100)])
+def test_the_block_interval_covers_where_one_for_independent_minutes_fails(days, minutes):
     random, size = np.random.default_rng(days + minutes), days * minutes
     light = np.tile(300 * np.sin(np.linspace(0.3, 2.8, minutes)), days)
     swing, covered, naive = 1 + 0.1 * (light / 300) ** 4, [], []
-    truth = (light * swing).sum() / light.sum() - 1
+    rows = {"day": np.arange(size) // minutes, "period": np.full(size, 60), "reference": light}
     for _ in range(200):
         error = 0.01 * wander(random, size, 20) + 0.005 * random.normal(size=size)
         if days > 2:
             error += 0.005 * np.repeat(random.normal(size=days), minutes)
-        found = gain.gain(
-            rows(light * swing * (1 + error), light, swing, np.arange(size) // minutes)
-        )
-        covered.append(found.interval[0] < truth < found.interval[1])
-        naive.append(abs(found.measured - truth) < 2 * error.std() / np.sqrt(size))
+        energies = {"measured": light * swing * (1 + error), "cells": light * swing}
+        miss = abs((light * swing) @ error / light.sum())
+        covered.append(miss < intervals.ratio_margin(rows | energies, ["cells"]))
+        naive.append(miss < 2 * error.std() / np.sqrt(size))
     assert 0.9 <= np.mean(covered) <= (0.99 if minutes == 700 else 1)
     assert np.mean(naive) < 0.5
 
 
-def test_a_few_trials_on_simulated_plants():
-    covered = []
-    for seed in range(6):
-        comparison, truth, physics = trial(seed, 3)
-        found = with_mirror(comparison, ARRAY)
-        low, high = gain.gain(found).interval
-        covered.append(low < truth < high)
-        assert verdict.verdict(found).best in (None, physics)
-    assert sum(covered) >= 5
-
-
-def test_size_and_the_modules_own_difference_are_taken_out():
-    log = [Event("removed", 0, name) for name in (ARRAY, REFERENCE)]
-    log += [Event("moved", NOON + 12 * 3600, name, 42) for name in (ARRAY, REFERENCE)]
-    experiment, tables, truths = simulated(2, events=log, cover=CLEAR)
-    truth = true_gain(compare(experiment, tables), truths)
-    double = experiment.arrays[REFERENCE].model_copy(
-        update={"strings": 2, "inverter": Inverter(ac_limit=600)}
-    )
-    experiment = replace(experiment, arrays={**experiment.arrays, REFERENCE: double})
-    tables["micro-3"] *= 2 * 1.04
-    result = assess(compare(experiment, tables))
-    pair = result.pairs[ARRAY]
-    assert (pair.baseline.factor, pair.baseline.modelled) == pytest.approx((1 / 1.04, 1), abs=0.004)
-    assert pair.with_clipping.measured == pytest.approx(truth, abs=0.005)
-    assert list(pair.by_day) == [DAY.replace(day=2)]
-    assert pair.minutes_without_mirror == pair.baseline.n > 700
-    assert "has been taken out" in findings(result)[1]
-    raw = assess(result.comparison, baselines={}).pairs[ARRAY].with_clipping
-    assert raw.measured == pytest.approx(truth - 0.04, abs=0.008)
-    assert np.diff(raw.interval) < np.diff(pair.with_clipping.interval)
-
-
-def test_the_stepped_angle_test_and_the_split():
-    tilts = range(50, -1, -5)
-    log = [Event("moved", NOON + 720 * n, ARRAY, tilt) for n, tilt in enumerate(tilts)]
-    experiment, tables, _ = simulated(events=log, cover=0.2, mirror="optical", seed=3)
-    pair = assess(compare(experiment, tables).between(NOON, NOON + 720 * 11)).pairs[ARRAY]
-    assert [(step.tilt, step.n) for step in pair.steps] == [(tilt, 11) for tilt in tilts]
-    best, *others = pair.verdict.ranking
-    assert (best.model, best.stepped.n) == ("optical", 11)
-    assert best.stepped.std_percent < min(each.stepped.std_percent for each in others)
-    assert sum(pair.split.values()) == pytest.approx(pair.with_clipping.estimated)
-    assert pair.split["light"] > 0 > pair.split["heat"]
-    assert pair.split["other"] == pytest.approx(0, abs=1e-9)
-
-
-@pytest.mark.parametrize("physics", ["sanchez", "optical", "cells"])
-def test_the_verdict_finds_the_true_model_in_spite_of_unequal_modules(physics):
-    experiment, tables, _ = simulated(4, cover=-0.6, mirror=physics)
-    tables["micro-3"] *= 0.95
-    result = assess(compare(experiment, tables))
-    assert result.pairs[ARRAY].verdict.best == physics
-    assert f"favours the {physics} model" in findings(result)[2]
-
-
-def test_an_idle_mirror_gives_no_verdict_but_a_tilt_that_would():
-    flat = pair_settings(tilt=0.0)
-    experiment, tables, _ = simulated(settings=flat, cover=CLEAR, mirror="optical")
-    result = assess(compare(experiment, tables).between(NOON, NOON + 5400))
-    judged = result.pairs[ARRAY].verdict
-    assert (judged.best, len(judged.contenders), judged.next_test.day.day) == (None, 3, 2)
-    assert "cannot tell the models" in findings(result)[2]
-    assert f"at {judged.next_test.tilt:g}°" in findings(result)[2]
-    advised = pair_settings(tilt=judged.next_test.tilt)
-    experiment, tables, _ = simulated(settings=advised, cover=CLEAR, mirror="optical")
-    assert assess(compare(experiment, tables)).pairs[ARRAY].verdict.best == "optical"
-
-
-@pytest.mark.parametrize(("reflectance", "blamed"), [(0.67, False), (0.45, True)])
-def test_a_dull_mirror_is_named_as_the_cause_of_a_misfit(reflectance, blamed):
-    truth = pair_settings(reflectance=reflectance)
-    _, tables, _ = simulated(3, settings=truth, cover=CLEAR, mirror="sanchez")
-    experiment = experiment_of(pair_settings())
-    texts = " ".join(each.text for each in assess(compare(experiment, tables)).concerns)
-    assert ("less than modelled, which points to the mirror's reflectance" in texts) == blamed
+def test_the_paired_test_is_a_percentage_of_the_treated_arrays_power():
+    reference = daylight(1)[:4] * 0 + 100
+    ratios = dict.fromkeys(swings(reference), 1.1)
+    power = reference * [1, 1.1, 1.25, 0]
+    rows = estimator_of(comparison_of(power, reference, ratios=ratios)).rows
+    found = paired_tests.paired_test(rows, "cells")  # errors of +10, 0 and -12 %
+    assert (found.n, found.mean_percent, found.std_percent) == pytest.approx((3, -2 / 3, 11.015), abs=1e-3)

@@ -6,7 +6,6 @@ sums by its schedule, which costs almost nothing.
 """
 
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from daq.settings import load_settings
 from model.plant import Mirror
 from model.values import take
 from tests.needs import shared
-from validation import pair_sums
+from tests.validation.pairs import hours_table
 from validation.compare import compare
 from validation.estimates import MIRROR_MODELS
 from validation.gain import Estimator
@@ -24,7 +23,6 @@ from validation.pair_table import OFF, ON
 
 TWINS = {"s4": "s3", "s8": "s7"}
 MIRROR = Mirror(reflectance=0.85, length=1.5, tilt=20)
-EPOCH = date(1970, 1, 1)
 
 
 def aarhus(first=None, last=None, pairs=TWINS):
@@ -58,12 +56,7 @@ def hours_of(comparison, name, state, factor=1.0):
     """The `hours` table of all days, with the array's power times `factor` and in one state."""
     table = comparison.pairs[name]
     table = table.assign(measured=table["measured"] * factor, state=state)
-    changed = replace(comparison, pairs={name: table})
-    # The sums never join two days, so all days can be reduced in one call.
-    hours = pair_sums.reduce_day(changed, name)["hours"]
-    local = pd.to_datetime(hours["time"], unit="s", utc=True).dt.tz_convert("Europe/Copenhagen")
-    days = local.dt.tz_localize(None).to_numpy().astype("datetime64[D]").astype(float)
-    return {column: hours[column].to_numpy() for column in hours} | {"day": days}
+    return hours_table(replace(comparison, pairs={name: table}), name)
 
 
 def variants(settings, tables, mirror=MIRROR):
