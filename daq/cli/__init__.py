@@ -13,7 +13,7 @@ from daq.errors import InputError, StationError
 COMMANDS = (
     *("demo", "replay", "simulate"),
     *("init", "scan", "read", "check", "install"),
-    *("acquire", "validate", "status", "event", "serve"),
+    *("acquire", "validate", "status", "plan", "event", "serve"),
     *("report", "calibrate", "estimate", "study"),
     *("import_", "export", "convert"),
 )
