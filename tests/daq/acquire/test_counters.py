@@ -299,3 +299,20 @@ def test_a_counter_with_a_wrong_scale_never_fails_in_silence(scale, seed):
     counts = [1e6 + scale * (count - 1e6) for count in counts]
     counter, messages = follow(counts, power=list(powers), plant=Generator(5000))
     assert counter.warning or messages
+
+
+@pytest.mark.parametrize(("power", "uncounted"), [(0, 0), (-60, 0), (0.6, 0.1), (60, 10)])
+def test_only_positive_power_is_expected_on_the_counter(power, uncounted):
+    assert follow([5000] * 11, power=power)[0].uncounted == pytest.approx(uncounted)
+
+
+@pytest.mark.parametrize(("rise", "held"), [(10, 0), (10.01, 1)])
+def test_without_power_a_count_may_lead_by_only_10_wh(rise, held):
+    assert follow([5000, 5000 + rise], power=0)[0].held == held
+
+
+def test_a_small_jump_that_returns_is_forgotten():
+    counter, _ = follow([5000, 5500, 5500, 5500], power=0)
+    assert counter.discarded == 500
+    follow([5000], power=0, into=counter)
+    assert (counter.discarded, counter.count, counter.logged) == (0, 5000, 0)
