@@ -158,7 +158,7 @@ def test_without_a_listed_unit_the_serial_numbers_are_named(unit):
         (b"HTTP/1.1 200 OK\r\n\r\n" + b" " * 3_000_000, "over 2,000,000 bytes"),
         (
             b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n-9\r\n" + b" " * 3_000_000,
-            "over|cut",
+            "over|incomplete",
         ),
         (b"HTTP/1.1 200 OK\r\n" + b"a: b\r\n" * 999, "not HTTP"),
         (response(b"[" * 100_000), "lists no inverters"),
