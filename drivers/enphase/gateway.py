@@ -15,7 +15,7 @@ _RECHECK_SECONDS = 3600
 _EXPIRY_NOTICE = 14 * 86400
 _NOT_OFFERED = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 
-DRIFT = "the gateway's clock, which times the readings, is more than a minute from the station's"
+DRIFT = "the gateway's clock, which times the readings, is over a minute wrong: set it"
 EXPIRING = "the gateway's token expires within 14 days: put a new one in token_file"
 
 

@@ -58,6 +58,12 @@ class Bus:
             for simulator in self.simulators:
                 self._apply_device_fault(simulator, fault)
 
+    def shift_timestamps(self, seconds: float) -> None:
+        """Add this to the clock of each gateway that puts its own time on live readings."""
+        for simulator in self.simulators:
+            if hasattr(simulator, "clock_error"):
+                simulator.clock_error += round(seconds)
+
     def vanish(self, seconds: float = math.inf) -> None:
         """Unplug the link for that long, or until `restore`."""
         self.fault_counts["vanish"] += 1

@@ -68,7 +68,7 @@ def test_simulate_serves_them_to_read_check_and_acquire(tmp_path, pvstation):
                 )
                 assert reading.json["p_ac"] > 0
             check = pvstation("check", "--config", "sim/station.toml", "--trace", "trace", "--json")
-            assert check.json["ok"]
+            assert check.status == 0, check.out
             lines = (tmp_path / "trace").read_text().splitlines()
             sent = b"".join(bytes.fromhex(line.partition(" > ")[2]) for line in lines)
             assert b"Authorization" in sent and token()[-20:].encode() not in sent

@@ -181,7 +181,7 @@ def test_a_revision_a_record_has_its_probes_elsewhere():
 def test_a_weatherlinkip_that_stalls_is_reconnected_and_woken_within_the_poll():
     rig = station(address=IP)
     hang_ups = []
-    rig.transport._close = lambda: hang_ups.append(len(rig.sent))
+    rig.transport._shut = lambda: hang_ups.append(len(rig.sent))
     rig.line.inject("silent", after=1)
     assert rig.driver.read().values["ghi"] == 640
     assert rig.sent[:4] == [b"\n", b"LOOP 1\n"] * 2 and hang_ups[0] == 2
