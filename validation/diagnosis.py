@@ -113,12 +113,12 @@ def _pattern_concerns(experiment: Experiment, name: str, pattern: SunPattern) ->
     if shade := pattern.shade:
         paired = name in {*experiment.pairs, *experiment.pairs.values()}
         yield Concern("shade", _shade_text(name, shade, paired), name, severity_of(shade.loss))
-    if (share := pattern.orientation + pattern.surplus) >= _NOTABLE_PATTERN and not pattern.shade:
+    elif (share := pattern.orientation + pattern.surplus) >= _NOTABLE_PATTERN:
         if pattern.orientation:
             text = (
                 f"{name} gives too little with the sun on one side, and the change across the sky"
-                " is gradual. Check its tilt and azimuth, the level of the irradiance sensor and the"
-                " clocks. Shade is also possible."
+                " is gradual. Check its tilt and azimuth, the levelling of the irradiance sensor"
+                " and the clocks. Shade is also possible."
             )
         else:
             text = (

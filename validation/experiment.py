@@ -25,6 +25,7 @@ class Experiment:
     weather: tuple[str, ...] = ("weather",)
     """The devices that measure the weather, the preferred one first."""
     interval: int = 60
+    """Seconds between polls in the present settings. Each day is judged by its own readings."""
     models: Models = field(default_factory=Models)
     options: ValidationOptions = field(default_factory=ValidationOptions)
     events: tuple[Event, ...] = ()
@@ -44,7 +45,10 @@ class Experiment:
         return replace(self, arrays=arrays, events=in_order(self.events + log))
 
     def during(self, start: float, end: float) -> Self:
-        """Without the mirrors' moves that cannot bear on a stretch, of which years hold many."""
+        """The experiment with only those mirror changes that matter from `start` to `end`.
+
+        A record of years has many, and they would slow the model. The times are Unix seconds.
+        """
         arrays = dict(self.arrays)
         for name, array in arrays.items():
             if array.mirror and array.mirror.changes:
@@ -113,6 +117,7 @@ class Experiment:
         return [name for name in self.sensors if meter and self.meter(name, quantity) == meter]
 
     def day_of(self, seconds: float) -> date:
+        """The plant's local day at a Unix time."""
         return datetime.fromtimestamp(seconds, ZoneInfo(self.site.timezone)).date()
 
     def bounds(self, day: date) -> tuple[int, int]:

@@ -10,7 +10,7 @@ class ValidationOptions(Description):
         5.0, ge=0, le=60, description="degrees; a lower sun is left out"
     )
     min_irradiance: float = Field(
-        50.0, ge=0, le=1000, description="W/m² on the array's plane; less light is left out"
+        50.0, ge=0, le=1000, description="W/m² in the array's plane; less is left out"
     )
     max_pair_lag: float = Field(
         10.0, ge=0, description="seconds between the readings of a pair under moving cloud"

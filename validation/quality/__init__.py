@@ -1,1 +1,1 @@
-"""Quality control: checks, flags, clock offsets and soiling."""
+"""Quality control: the time grid, flags, shade, suspect days, clock offsets and soiling."""

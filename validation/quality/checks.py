@@ -41,7 +41,8 @@ def inconsistent_components(ghi: Values, dni: Values, dhi: Values, solar_zenith:
     These are QCRad's comparison tests (Long and Shi 2008, doi:10.2174/1874282300802010023). GHI
     must equal DNI x cos(zenith) + DHI within 8 %, and DHI may exceed GHI by 5 %; at a zenith angle
     over 75° the limits are 15 % and 10 %. A sun tracker that has stopped can pass both, since its
-    DHI sensor is then unshaded. It shows as no beam under a sky as bright as a clear one.
+    DHI sensor is then unshaded. It shows as no beam while GHI is over 85 % of that of Haurwitz's
+    (1945) clear sky.
     """
     cos_zenith, high_sun = np.maximum(np.cos(np.radians(solar_zenith)), 0), solar_zenith < 75
     tolerance = np.where(high_sun, 0.08, 0.15)
@@ -50,7 +51,8 @@ def inconsistent_components(ghi: Values, dni: Values, dhi: Values, solar_zenith:
     closure = (np.maximum(total, ghi) > 50) & (np.abs(ghi - total) > tolerance * total)
     too_diffuse = (ghi > 50) & (dhi > np.where(high_sun, 1.05, 1.10) * ghi)
     too_direct = (beam > 50) & (beam > (1 + tolerance) * ghi)
-    clear = high_sun & (ghi > 0.68 * SOLAR_CONSTANT_MAX * cos_zenith)
+    clear_sky = 1098 * cos_zenith * np.exp(-0.059 / np.maximum(cos_zenith, 0.01))
+    clear = high_sun & (ghi > 0.85 * clear_sky)
     tracker_off = clear & ((dhi > 0.9 * ghi) | (beam < 0.03 * ghi))
     return np.asarray(closure | too_diffuse | too_direct | tracker_off)
 

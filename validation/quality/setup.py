@@ -86,7 +86,7 @@ def _flagged_sensor(days: pd.DataFrame, sensor: str) -> Iterator[Concern]:
     worst = max(lost, key=lost.__getitem__)
     share = lost[worst] / max(days["minutes"].sum(), 1)
     if share > _NOTABLE_FLAGGED and lost[worst] > 10:
-        affected = (days[f"{sensor}_flag"] == Flag[worst]) & (days[f"{sensor}_minutes"] > 0)
+        affected = (days[f"{sensor}_flag"] == int(Flag[worst])) & (days[f"{sensor}_minutes"] > 0)
         text = (
             f"The {_SENSORS[sensor]} has the flag {worst} in {percent(share)} of the daytime, on"
             f" {day_ranges(map(date_of, days['day'][affected]))}: {MEANINGS[worst]}. That time is"

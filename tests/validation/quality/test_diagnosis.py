@@ -37,7 +37,7 @@ def weeks():
 
 
 class Roof:
-    """A copy of the weeks to spoil. `day`, `hour`, `azimuth` and `elevation` index the rows of a."""
+    """A copy of the weeks to spoil. `day`, `hour` and the sun's angles are those of each row."""
 
     def __init__(self, weeks):
         self.plant, tables, self.arrays = weeks
