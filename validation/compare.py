@@ -89,14 +89,6 @@ class Comparison:
 
         return self._each(lit)
 
-    def compact(self) -> "Comparison":
-        """With the arrays' values in single precision, which halves what a long range holds."""
-        arrays = {
-            name: table.astype(dict.fromkeys(table.select_dtypes(float), np.float32))
-            for name, table in self.arrays.items()
-        }
-        return replace(self, arrays=arrays)
-
     def _each(self, change: Callable[[pd.DataFrame], pd.DataFrame]) -> "Comparison":
         arrays, pairs = (
             {name: change(table) for name, table in tables.items()}
@@ -154,9 +146,6 @@ def step_seconds(experiment: Experiment) -> int:
     return max(experiment.interval, SHORTEST_STEP)
 
 
-cell_seconds = step_seconds
-
-
 def compare_each(
     experiment: Experiment, tables: Mapping[str, pd.DataFrame], days: Sequence[date]
 ) -> list[Comparison]:
@@ -202,8 +191,6 @@ class _Day:
     def _match_meters(self, name: str) -> None:
         """Average or sample an array's estimates as its meters do, where those are slower."""
         columns = self._estimates[name]
-        for key in ("poa_beam", "poa_rear"):
-            columns.setdefault(key, 0 * columns["poa_global"])
         for key in columns.keys() - {*_MODEL_ONLY, "reflector_tilt", "lit_share"}:
             quantity = key.removesuffix("_unclipped")
             if quantity not in QUANTITIES:

@@ -30,9 +30,9 @@ from validation.quality import performance, setup, suspect_days
 from validation.quality.clock import ClockOffset
 from validation.quality.flags import FAULTS, MEANINGS
 from validation.quality.ignore_commands import ignore_commands
-from validation.quality.performance import day_number
 from validation.quality.shade import Shade, SunPattern, sun_pattern
 from validation.quality.suspect_days import SuspectDay
+from validation.reduced import day_number
 from validation.summary import ArraySummary
 
 __all__ = ["Concern", "Diagnosis", "diagnose", "reduce_day"]
@@ -290,10 +290,3 @@ def _no_power(
                 " sensor."
             )
             yield Concern("no_power", text, name, NO_RESULT)
-
-
-def concerns(
-    comparison: Comparison, arrays: Mapping[str, ArraySummary], _: object
-) -> list[Concern]:
-    tables = {key: each.assign(day=0) for key, each in reduce_day(comparison).items()}
-    return list(diagnose(comparison.experiment, tables, arrays).concerns)

@@ -24,7 +24,6 @@ from validation.quality.gaps import LEAST_COVERED
 
 HOUR = 3600
 IntArray = NDArray[np.int64]
-Whole = IntArray
 
 
 @dataclass(frozen=True)
@@ -157,10 +156,6 @@ class Intervals:
         count = np.add.reduceat(known, self.firsts)
         total = np.add.reduceat(np.where(known, values, 0), self.firsts)
         return np.where(count >= LEAST_COVERED * self.steps, total / np.maximum(count, 1), np.nan)
-
-    @property
-    def cells(self) -> IntArray:
-        return self.steps
 
     def any(self, flags: Flags) -> Flags:
         """For each interval, the flags that any of its time steps has."""

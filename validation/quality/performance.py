@@ -10,7 +10,7 @@ shade or snow.
 """
 
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,8 @@ from model import mounting, sun
 from model.plant import Array, Site
 from model.values import Values, unix_seconds
 from validation.quality.flags import Flag, has
+from validation.reduced import day_number
 
-_EPOCH = date(1970, 1, 1)
 _QUARTER = 900
 _CLEARLY_LIT = 0.1
 """Share of the rating. Above it an array is in good light, whatever the irradiance sensor says."""
@@ -135,15 +135,6 @@ def performance(
             "cos_aoi": irradiance.aoi_projection(tilt, facing, zenith, azimuth),
         }
     )
-
-
-def date_of(day: int) -> date:
-    """The date of a number in the column `day`."""
-    return _EPOCH + timedelta(int(day))
-
-
-def day_number(day: date) -> int:
-    return (day - _EPOCH).days
 
 
 def weighted_median(values: Values, weights: Values) -> float:

@@ -16,7 +16,7 @@ from validation.concerns import (
 )
 from validation.experiment import Experiment
 from validation.quality.flags import MEANINGS, Flag, has, minutes_by_flag
-from validation.quality.performance import date_of
+from validation.reduced import day_from_number
 
 _SENSORS = {"irradiance": "irradiance", "temp_air": "air temperature", "wind_speed": "wind speed"}
 _NOTABLE_FLAGGED = 0.1
@@ -89,7 +89,7 @@ def _flagged_sensor(days: pd.DataFrame, sensor: str) -> Iterator[Concern]:
         affected = (days[f"{sensor}_flag"] == int(Flag[worst])) & (days[f"{sensor}_minutes"] > 0)
         text = (
             f"The {_SENSORS[sensor]} has the flag {worst} in {percent(share)} of the daytime, on"
-            f" {day_ranges(map(date_of, days['day'][affected]))}: {MEANINGS[worst]}. That time is"
+            f" {day_ranges(map(day_from_number, days['day'][affected]))}: {MEANINGS[worst]}. That time is"
             " left out of the figures."
         )
         yield Concern("flagged", text, severity=severity_of(share / 2))
@@ -101,7 +101,11 @@ def _dead_anemometer(experiment: Experiment, days: pd.DataFrame) -> Iterator[Con
     spells = spells[spells["size"] >= _LONGEST_CALM]
     if spells.empty:
         return
-    dates = [date_of(n) for _, row in spells.iterrows() for n in range(row["min"], row["max"] + 1)]
+    dates = [
+        day_from_number(n)
+        for _, row in spells.iterrows()
+        for n in range(row["min"], row["max"] + 1)
+    ]
     text = (
         f"The wind speed was exactly 0 in every daytime reading on {spells['size'].sum()} days"
         f" ({day_ranges(dates)}). The anemometer is probably stuck, iced or disconnected."
@@ -124,7 +128,7 @@ def _inconsistent_irradiance(days: pd.DataFrame) -> Iterator[Concern]:
     share = days["inconsistent_minutes"].sum() / days["component_minutes"].sum()
     text = (
         f"DNI or DHI contradicts GHI in {percent(share)} of the daytime readings (QCRad's closure"
-        f" tests), and for an hour or more on {day_ranges(map(date_of, bad['day']))}."
+        f" tests), and for an hour or more on {day_ranges(map(day_from_number, bad['day']))}."
         " There the estimate uses GHI alone. Possible causes are a sun tracker that stopped, a"
         " misplaced shadow band, and dirt, snow or a wrong calibration on any of the sensors."
     )

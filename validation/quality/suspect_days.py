@@ -27,7 +27,8 @@ import pandas as pd
 from model.values import Values
 from validation.experiment import Experiment
 from validation.quality.flags import Mask
-from validation.quality.performance import date_of, weighted_median
+from validation.quality.performance import weighted_median
+from validation.reduced import day_from_number
 
 SNOW = "snow or other cover"
 SNOW_OR_OUTAGE = "snow or an outage"
@@ -127,9 +128,10 @@ def _deviations(experiment: Experiment, rows: pd.DataFrame) -> Iterator[tuple[in
     """The first two tests, with a cause for each day."""
     if rows.empty:
         return
-    whole = _odd_days(rows)
-    others = rows[~rows["day"].isin(whole) & ~rows["wrong_clock"]]
-    parts = _odd_parts(others) | dict(iter(rows[rows["day"].isin(whole)].groupby("day")))
+    odd, with_normal_hours = _odd_days(rows)
+    parts = _odd_parts(rows[~rows["day"].isin(odd - with_normal_hours) & ~rows["wrong_clock"]])
+    whole = odd - parts.keys()
+    parts |= {day: rows[rows["day"] == day] for day in whole}
     total, last_snow = rows["expected"].sum(), -np.inf
     for day, part in sorted(parts.items()):
         cold = part["cold"].iloc[0] or (day - last_snow <= 2 and part["coldest"].iloc[0] <= _THAW)
@@ -164,8 +166,8 @@ def _limits(measured: Values, expected: Values, low: float, high: float) -> tupl
     return min(low, 1 / reach), max(high, reach)
 
 
-def _odd_days(rows: pd.DataFrame) -> set[int]:
-    """The days that are off as a whole. One that has normal hours is left to `_odd_parts`."""
+def _odd_days(rows: pd.DataFrame) -> tuple[set[int], set[int]]:
+    """The days whose energy is far off, and the days on which a quarter or more of it is normal."""
     normal = rows["expected"].where((rows["measured"] / rows["expected"]).between(0.88, 1.15), 0)
     daily = rows.assign(normal=normal).groupby("day")[["measured", "expected", "normal"]].sum()
     measured, expected, normal_energy = daily.to_numpy().T
@@ -174,14 +176,10 @@ def _odd_days(rows: pd.DataFrame) -> set[int]:
     # On a dark day, a small error of the sensor or the satellite is a large share.
     least = _LEAST_DAY + np.where(ratio < 0.1, 0, _chance(measured - expected, ratio > 1))
     large = np.abs(measured - expected) > least
-    odd = ((ratio < low) | (ratio > high)) & large & (normal_energy < 0.25 * expected)
     # Snow goes gradually, so the day after a very low one needs less evidence.
-    after_cover = daily.index.isin(daily.index[odd & (ratio < 0.5)] + 1)
-    return set(
-        daily.index[
-            odd | (after_cover & large & (ratio < low + 0.07) & (normal_energy < 0.25 * expected))
-        ]
-    )
+    after_cover = daily.index.isin(daily.index[large & (ratio < min(low, 0.5))] + 1)
+    odd = large & ((ratio < low + 0.07 * after_cover) | (ratio > high))
+    return set(daily.index[odd]), set(daily.index[normal_energy >= 0.25 * expected])
 
 
 def _chance(differences: Values, is_surplus: Mask) -> Values:
@@ -260,7 +258,7 @@ def _sensor_works(
 def _suspect(
     experiment: Experiment, part: pd.DataFrame, cause: str, total: float, whole_day: bool = False
 ) -> SuspectDay:
-    day = date_of(part["day"].iloc[0])
+    day = day_from_number(part["day"].iloc[0])
     start, end = experiment.bounds(day)
     if not whole_day:
         # A spot sample is stamped at the end of its row, so its period starts a minute later.

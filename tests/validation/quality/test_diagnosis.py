@@ -17,8 +17,8 @@ from tests.validation.quality.roofs import FIRST, kinds
 from validation import diagnosis
 from validation.quality.clock import ClockOffset
 from validation.quality.ignore_commands import ignore_commands
-from validation.quality.performance import day_number
 from validation.quality.suspect_days import SuspectDay
+from validation.reduced import day_number
 from validation.result import assess
 
 DAYS = 18
