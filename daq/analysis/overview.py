@@ -32,7 +32,7 @@ class ArrayDay:
     quantity: str
     """`p_ac` or `p_dc`."""
     latest: Point | None
-    """The newest estimate of the day, with `power` and `power_measured` in W."""
+    """The day's newest point that has a measurement, if any, with `power` and `power_measured` in W."""
     measured: Curve
     estimated: Curve
 
@@ -98,7 +98,8 @@ def latest_day(settings: Settings, now: float) -> Day:
 def _array_day(store: Store, name: str, start: int, end: int) -> ArrayDay:
     points = derived.between(store, "estimate", {"array": name}, start, end)
     points = [each for each in points if each.values.keys() & {"power", "power_measured"}]
-    latest = points[-1] if points else None
+    measured = [each for each in points if "power_measured" in each.values]
+    latest = (measured or points)[-1] if points else None
     quantity = latest.texts["quantity"] if latest else "p_ac"
     return ArrayDay(
         name, quantity, latest, _curve(points, "power_measured"), _curve(points, "power")

@@ -1,3 +1,5 @@
+"""`pvstation simulate`."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -53,6 +55,7 @@ def simulate(
         for link in settings.links():
             members = [(device, days.sources[name]) for name, device in link.items()]
             line = Line(members, clock, Faults(seed) if faults else None)
+            line.shift_timestamps(time.time() - clock.time())  # gateways show the real time
             address = servers.enter_context(line.serve())
             for name, device in link.items():
                 moved = registry.files(device) | {"address": address}

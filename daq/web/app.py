@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import jinja2
 from flask import Flask, abort, flash, redirect, render_template, request, send_file, url_for
 from flask.typing import ResponseReturnValue as Reply
+from markupsafe import Markup, escape
 from werkzeug import Response
 from werkzeug.exceptions import HTTPException
 
@@ -81,7 +82,8 @@ def _add_views(app: Flask, settings: Settings, clock: Callable[[], float], demo:
             return render_template("message.html", message=message)
         status = station_status(settings, clock())
         if demo:
-            status = replace(status, problems=[x for x in status.problems if x != NOT_LOGGING])
+            problems = [each for each in status.problems if each != NOT_LOGGING]
+            status = replace(status, problems=problems, notes=[])
         try:
             day, gains = overview.latest_day(settings, clock()), overview.gains(settings)
         except StationError:  # the status has the reason and the remedy
@@ -166,9 +168,13 @@ def _prepare_templates(templates: jinja2.Environment, settings: Settings, access
     templates.filters |= {"local": local, "sentence": _sentence, "power": _power}
 
 
-def _sentence(text: str) -> str:
-    """A message of the command line, with a full stop, and without the dashes of an option."""
-    return text.removeprefix("--").rstrip(".") + "."
+def _sentence(text: str) -> Markup:
+    """A message of the command line, with a full stop, and with its `commands` set as code."""
+    parts = (text.removeprefix("--").rstrip(".") + ".").split("`")
+    if len(parts) % 2 == 0:
+        return escape("`".join(parts))
+    code = Markup("<code>{}</code>")
+    return Markup().join(code.format(part) if n % 2 else part for n, part in enumerate(parts))
 
 
 def _power(watts: float | None) -> str:
