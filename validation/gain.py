@@ -175,6 +175,8 @@ class Estimator:
             estimator = self
             if self.baseline:
                 untreated = take(self._untreated, self._untreated["hour"] == hour)
+                # Within one hour of the day there is no shape to allow for.
+                rows, untreated = (of | {"shape": 1 + 0 * of["n"]} for of in (rows, untreated))
                 estimator = Estimator(rows, untreated, self._model)
                 rows = estimator.rows
             if self.baseline and not estimator.baseline:

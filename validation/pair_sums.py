@@ -27,7 +27,7 @@ from validation.pair_table import NOT_LOGGED, ON
 from validation.quality.flags import Flag, Mask, flag_where, has, usable
 from validation.wall_clock import local_seconds
 
-CLIP_FACTORS = (0.7, 0.85, 0.95, 1.0, 1.05, 1.15, 1.3)
+CLIP_FACTORS = (0.7, 0.85, 0.93, 0.97, 1.0, 1.03, 1.07, 1.15, 1.3)
 """The arrays' own ratio is not known until all days are in, and it decides how much is clipped."""
 _AT_THE_LIMIT = 0.985
 

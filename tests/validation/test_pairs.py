@@ -65,7 +65,9 @@ def test_simulated_plants_with_other_physics():
 def test_a_stronger_module_that_clips_agrees_with_the_model(clear_days, removed):
     log = [Event("removed", 0, name) for name in removed]
     experiment = pilot(log + [Event("moved", MIDNIGHT, name, 42) for name in removed])
-    tables = following_the_model(changed(experiment, ARRAY, power_scale=1.04), clear_days["weather"])
+    tables = following_the_model(
+        changed(experiment, ARRAY, power_scale=1.04), clear_days["weather"]
+    )
     result = assess(compare(experiment, tables))
     pair = result.pairs[ARRAY]
     assert pair.flags["clipping"] > 100
@@ -80,10 +82,15 @@ def test_a_stronger_module_that_clips_agrees_with_the_model(clear_days, removed)
     assert ("depends on the model" in details) == (len(removed) == 1)
 
     # Neither a calibration nor a wrong rating changes a gain that has untreated days.
-    for fields in ({"power_scale": 1.04}, {"module": experiment.arrays[ARRAY].module.model_copy(update={"power": 300})}):
+    for fields in (
+        {"power_scale": 1.04},
+        {"module": experiment.arrays[ARRAY].module.model_copy(update={"power": 300})},
+    ):
         again = assess(compare(changed(experiment, ARRAY, **fields), tables)).pairs[ARRAY]
         assert again.with_clipping.measured == pytest.approx(pair.with_clipping.measured, abs=0.001)
-        assert again.with_clipping.estimated == pytest.approx(pair.with_clipping.estimated, abs=0.003)
+        assert again.with_clipping.estimated == pytest.approx(
+            pair.with_clipping.estimated, abs=0.003
+        )
 
 
 def test_a_gain_without_untreated_days_is_for_equal_ratings_and_says_so(clear_days):
@@ -114,7 +121,9 @@ def test_a_pair_shares_its_sky(clear_days, sensors):
     assert estimated(replace(experiment, sensors=own), tables) == pytest.approx(expected, abs=0.001)
     if len(sensors) == 2:
         tables["weather"] = weather.drop(columns="ghi")
-        assert estimated(replace(experiment, sensors=own), tables) == pytest.approx(expected, abs=0.005)
+        assert estimated(replace(experiment, sensors=own), tables) == pytest.approx(
+            expected, abs=0.005
+        )
 
 
 def test_another_azimuth_is_not_called_shade(clear_days):
@@ -176,14 +185,18 @@ def test_an_idle_mirror_gives_no_verdict_but_a_tilt_that_would(clear_days):
 
 @pytest.mark.parametrize(("reflectance", "blamed"), [(0.67, False), (0.45, True)])
 def test_a_dull_mirror_is_named_as_the_cause_of_a_misfit(reflectance, blamed):
-    _, tables, _ = simulated(3, settings=pair_settings(reflectance=reflectance), cover=CLEAR, mirror="sanchez")
+    _, tables, _ = simulated(
+        3, settings=pair_settings(reflectance=reflectance), cover=CLEAR, mirror="sanchez"
+    )
     texts = " ".join(each.text for each in assess(compare(pilot(), tables)).concerns)
     assert ("less than modelled, which points to the mirror's reflectance" in texts) == blamed
 
 
 def test_a_range_borrows_the_nearest_untreated_days():
     days = [DAY + timedelta(number) for number in range(60)]
-    experiment = pilot([Event("removed", 0, ARRAY), Event("moved", MIDNIGHT + 19 * 86400, ARRAY, 42)])
+    experiment = pilot(
+        [Event("removed", 0, ARRAY), Event("moved", MIDNIGHT + 19 * 86400, ARRAY, 42)]
+    )
     assert pair_summary.extra_days(experiment, days, days[40:]) == set(days[6:20])
     assert pair_summary.extra_days(experiment, days, days[17:30]) == set(days[6:18])
     assert pair_summary.extra_days(experiment, days, days[15:30]) == set()
@@ -199,12 +212,15 @@ def test_real_twins_from_dc_before_and_after_calibration(aarhus):
     settings, tables = aarhus
     experiment = experiment_of(settings)
     plain, calibrated = (
-        assess(compare(each, tables)) for each in (experiment, changed(experiment, "s4", power_scale=0.9))
+        assess(compare(each, tables))
+        for each in (experiment, changed(experiment, "s4", power_scale=0.9))
     )
     pair = plain.pairs["s4"]
     assert (pair.quantity, pair.treatment, pair.verdict) == ("p_dc", None, None)
     assert pair.with_clipping.measured == pytest.approx(-0.10, abs=0.005)
-    assert calibrated.pairs["s4"].with_clipping.measured == pytest.approx(pair.with_clipping.measured, abs=1e-4)
+    assert calibrated.pairs["s4"].with_clipping.measured == pytest.approx(
+        pair.with_clipping.measured, abs=1e-4
+    )
     assert "includes the arrays' own difference" in pair_findings(plain)[0]
     assert "calibrated power_scale" in pair_findings(calibrated)[1]
 
@@ -228,13 +244,19 @@ def test_any_treatment_on_real_twins(aarhus):
     rows = comparison.pairs["s4"]
     rows = rows[usable(rows["flags"]) & (rows["state"] >= 0)]
     treated = pd.Series(rows["state"] == 1)
-    alone = paired_gain(rows["measured"], rows["measured_reference"], treated, timezone=settings.site.timezone)
+    alone = paired_gain(
+        rows["measured"], rows["measured_reference"], treated, timezone=settings.site.timezone
+    )
     assert (alone.n, alone.measured, *alone.interval) == pytest.approx(
         (pair.with_clipping.n, pair.with_clipping.measured, low, high)
     )
 
     with style.styled():
-        shown = [pair_sections.sections(result), pair_tables.overview(result), pair_findings(result)]
+        shown = [
+            pair_sections.sections(result),
+            pair_tables.overview(result),
+            pair_findings(result),
+        ]
     assert not re.search("mirror|tilt|sanchez", str([shown, pair.concerns]))
     assert pair_json.document(pair)["treatment"] == "other"
 

@@ -34,14 +34,16 @@ def test_the_true_contender_wins_in_spite_of_unequal_modules(truth, on):
 
 @pytest.mark.parametrize(("scatter", "best"), [(0.01, "cells"), (0.5, None)])
 def test_the_nearer_model_wins_only_beyond_the_confidence_margin(scatter, best):
-    """On average the days lie 30 % of the way from `cells` to `optical`."""
-    way = each_day(0.3 + scatter * np.repeat([1, -1, -1, 1], 3), REFERENCE).to_numpy()
+    """On average the days lie 15 % of the way from `cells` to `optical`."""
+    way = each_day(0.15 + scatter * np.repeat([1, -1, -1, 1], 3), REFERENCE).to_numpy()
     found = judged(EFFECTS["cells"] + way * (EFFECTS["optical"] - EFFECTS["cells"]))
     assert (found.ranking[0].model, found.best) == ("cells", best)
     assert ("optical" in found.contenders) == (best is None)
 
 
-@pytest.mark.parametrize(("strength", "best"), [(0.6, None), (0.8, "cells"), (1.25, "cells"), (1.5, None)])
+@pytest.mark.parametrize(
+    ("strength", "best"), [(0.6, None), (0.8, "cells"), (1.25, "cells"), (1.5, None)]
+)
 def test_a_model_of_the_wrong_size_does_not_win(strength, best):
     found = judged(strength * EFFECTS["cells"], ALTERNATING)
     assert (found.best, found.note) == (best, None if best else NO_MODEL_FITS)
@@ -87,7 +89,9 @@ def test_a_late_gain_is_named():
 
 def test_models_that_no_meter_could_separate_both_stay():
     ratios = MODELS | {"optical": 1 + 1.005 * EFFECTS["cells"]}
-    found = verdict(estimator_of(comparison_of(REFERENCE * MODELS["cells"], REFERENCE, ratios=ratios)))
+    found = verdict(
+        estimator_of(comparison_of(REFERENCE * MODELS["cells"], REFERENCE, ratios=ratios))
+    )
     assert (found.best, found.contenders, found.note) == (None, ["cells", "optical"], None)
 
 
