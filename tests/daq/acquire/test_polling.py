@@ -38,7 +38,8 @@ def test_a_cycle_commits_once_for_each_link(tmp_path):
             db.set_trace_callback(statements.append)
         statements.clear()
         rig.run(130)  # past two routine downloads of the logger
-        assert statements.count("COMMIT") == 130 * len(rig.station.links)
+        # Once an hour, the offset of the Davis's clock is saved as well.
+        assert statements.count("COMMIT") == 130 * len(rig.station.links) + 2
 
 
 def test_many_dead_units_cost_the_living_one_on_their_link_no_slot(tmp_path):
