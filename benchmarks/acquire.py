@@ -166,12 +166,14 @@ def status(folder, server):
                 f" SELECT time - ?, {others} FROM readings WHERE time >= ?",
                 [day * 86400, NOON],
             )
-    seconds = []
-    for _ in range(9):
-        began = time.process_time()
-        station_status(settings, NOON + 86400)
-        seconds.append(time.process_time() - began)
-    print(f"status with {count(settings)} readings: {sorted(seconds)[4] * 1000:.0f} ms of CPU")
+    for availability in (True, False):
+        seconds = []
+        for _ in range(9):
+            began = time.process_time()
+            station_status(settings, NOON + 86400, availability=availability)
+            seconds.append(time.process_time() - began)
+        form = "with" if availability else "without"
+        print(f"status of a year's store, {form} availability: {sorted(seconds)[4] * 1000:.0f} ms")
 
 
 PARTS = {

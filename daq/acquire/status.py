@@ -77,12 +77,15 @@ class Status:
         return not self.problems
 
 
-def station_status(settings: Settings, now: float) -> Status:
-    """The station's state at `now`, in Unix seconds. It reads only the last day of the store."""
+def station_status(settings: Settings, now: float, *, availability: bool = True) -> Status:
+    """The station's state at `now`, in Unix seconds.
+
+    Most of the work is the `availability`, which reads the last day of the store.
+    """
     path, logging = settings.store_path, is_logging(settings.store_path)
     try:
         with open_store(settings) as store:
-            return _read_status(settings, store, logging, now)
+            return _read_status(settings, store, logging, now, availability)
     except StoreError as error:
         found = problems.storage_problems(path, logging=logging)
         stopped = [] if logging else [problems.NOT_LOGGING]
@@ -91,11 +94,13 @@ def station_status(settings: Settings, now: float) -> Status:
         return Status(plant, origin, logging, free, [*stopped, *found, str(error)])
 
 
-def _read_status(settings: Settings, store: Store, logging: bool, now: float) -> Status:
+def _read_status(
+    settings: Settings, store: Store, logging: bool, now: float, availability: bool
+) -> Status:
     logger, heartbeat = LoggerState.saved_in(store), read_heartbeat(store)
     names = [name for link in settings.links() for name in link]
     stalled = problems.is_stalled(settings, logger, now)
-    availability = _availability(settings, store, names, int(now))
+    shares = _availability(settings, store, names, int(now)) if availability else {}
     this_boot = logger.clock.get("boot", "") if logging and not stalled else clock.boot_id()
     waiting = unsettled.count(store)
     stranded = waiting - unsettled.count(store, this_boot)
@@ -122,7 +127,7 @@ def _read_status(settings: Settings, store: Store, logging: bool, now: float) ->
             *problems.copy_problems(settings, store, logger, now),
         ],
         notes=[*filter(None, notes), *health.notes(settings, store, now)],
-        devices={name: _device(store, name, availability[name], int(now)) for name in names},
+        devices={name: _device(store, name, shares.get(name), int(now)) for name in names},
         clock_synchronised=logger.clock_trusted,
         validated_until=heartbeat.validated_until if heartbeat else None,
         backlog=cursors.backlog(store, "readings") if settings.influxdb else None,

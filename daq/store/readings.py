@@ -104,11 +104,12 @@ def classified(
     layout and pattern of zeros. So its result must not depend on the size of a value.
     """
     kinds: dict[tuple[int, ...], Kind] = {}
+    is_zero = {"0", "-0"}.__contains__
     for row in store.query(
         f"SELECT {COLUMNS} FROM readings WHERE time >= ? AND time < ?", [start, end]
     ):
         time, device, period, _, layout, numbers = row
-        pattern = (layout, *[number in ("0", "-0") for number in numbers.split(",")])
+        pattern = (layout, *map(is_zero, numbers.split(",")))
         if pattern not in kinds:
             record = decode(store, row)
             kinds[pattern] = classify(record.values, record.marks)
