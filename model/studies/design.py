@@ -42,7 +42,8 @@ from model.studies.year import ReducedYear
 from model.values import Values
 
 _Item = TypeVar("_Item")
-_BINS = 1500  # for the exact solution; benchmarks/studies.py measures the error
+# The best designs are solved in more bins than the others. benchmarks/studies.py gives the errors.
+_BEST, _BINS_FOR_BEST, _BINS_FOR_OTHERS = 6, 2000, 600
 _SEARCHING = 0.5  # of the time, for the progress bar
 
 
@@ -168,8 +169,9 @@ class _Solver:
         array: Array,
         models: Models,
         money: tuple[UnitPrices, Finance] | None,
+        bins: int,
     ) -> None:
-        self._year = year.coarse(_BINS, by_month=True) if len(year.hours) > _BINS else year
+        self._year = year.coarse(bins, by_month=True) if len(year.hours) > bins else year
         self._built, self._models, self._money = array, varied(models, mirror="cells"), money
         self._extremes = year.few_extremes()
         self._bare_energy = cache(lambda bare: self._year.energy(bare, self._models))
@@ -243,7 +245,7 @@ def _finalists(candidates: Sequence[Candidate], array: Array, solver: _Solver) -
     values = {each: solver.value(built[each], each.gain) for each in ranked}
     npvs = {each: value.npv for each, value in values.items() if value}
     found += sorted(npvs, key=lambda each: npvs[each])[-2:]
-    return list(dict.fromkeys(found))
+    return sorted(dict.fromkeys(found), key=lambda each: -each.gain)
 
 
 def _marked(designs: Iterable[Design]) -> list[Design]:
@@ -299,11 +301,15 @@ def study_design(
             " other sizes, or check row_pitch, mirror.min_tilt and mirror.max_tilt"
         )
 
-    solver, designs = _Solver(year, array, models, money), []
+    solver, quick = (
+        _Solver(year, array, models, money, bins) for bins in (_BINS_FOR_BEST, _BINS_FOR_OTHERS)
+    )
+    designs: list[Design] = []
     finalists = _finalists(candidates, in_rows, solver)
     for each in with_progress(finalists, part_of(progress, _SEARCHING, 1)):
         built, tilts = each.shape.built(in_rows, each.mppt), search.schedules(each.shape, each.mppt)
-        designs.append(solver.design(each.shape, built, tilts, choices.schedule))
+        chosen = solver if len(designs) < _BEST else quick
+        designs.append(chosen.design(each.shape, built, tilts, choices.schedule))
     best_npv = max((each.value.npv for each in designs if each.value), default=None)
     kept = [
         each

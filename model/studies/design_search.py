@@ -20,9 +20,9 @@ from model.studies.search import varied
 from model.studies.year import ReducedYear
 from model.values import Values
 
-_FEW_BINS, _MORE_BINS = 180, 700
-_COARSE_STEP, _FINE_STEP = 6.0, 2.0  # degrees of mirror tilt
-_PAST_THE_PEAK = 0.93  # of each month's best energy; a steeper mirror only adds shade
+_FEW_BINS, _MORE_BINS = 150, 400
+_COARSE_STEP, _FINE_STEP = 6.0, 3.0  # degrees of mirror tilt
+_PAST_THE_PEAK = 0.96  # of each month's best energy; a steeper mirror only adds shade
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class DesignSearch:
     def candidates(self, start: Shape, overhangs: Sequence[float]) -> Iterator[list[Candidate]]:
         """For each length in turn, the candidates that have the layout of `start`."""
         # Between rows, energy can have two peaks in panel tilt. The bare array shows the higher.
-        tilted = (replace(start, panel_tilt=tilt) for tilt in self._choices.panel_tilt)
+        tilted = (replace(start, panel_tilt=tilt) for tilt in self._choices.panel_tilt[::2])
         start = max(tilted, key=lambda shape: self._bare_energy(shape, self._choices.inverter[0]))
         for length in self._choices.length:
             found = []

@@ -42,6 +42,13 @@ def _directions(around: int = 24, sideways: int = 3) -> tuple[Values, Values]:
 
 
 _DIRECTIONS, _WEIGHTS = _directions()
+_COSINES = np.linspace(0, 1, 101)
+_TRANSMITTED = reflector.projected(_COSINES)[1]
+
+
+def _through_glass(cos_incidence: Values) -> Values:
+    """The fraction of a beam's normal irradiance that enters the module."""
+    return np.interp(cos_incidence, _COSINES, _TRANSMITTED)
 
 
 def _with_merged_cells(array: Array) -> Array:
@@ -79,6 +86,8 @@ class Screening:
         self._sky, self._array, _ = year.inputs(year.sky, array, np.nan)
         self._incoming = light.incoming(self._sky, year.site, self._array, year.models)
         self._vectors = np.hstack([self._incoming.sun, _DIRECTIONS])
+        normal = reflector.scene_of(array, np.nan).panel_normal
+        self._direct = _through_glass(geometry.along(normal, self._vectors))
         self._in_months = year.hours[:, None] * (year.month[:, None] == np.arange(12))
 
     def _on_cells(self, tilt: float) -> Values:
@@ -87,7 +96,8 @@ class Screening:
         mirror = array.mirror
         assert mirror is not None
         scene = reflector.scene_of(array, float(np.clip(tilt + mirror.tilt_offset, 0, 90)))
-        direct, mirrored = (each[1] for each in reflector.beam_light(scene, self._vectors))
+        images = geometry.along(scene.panel_normal, scene.mirrored(self._vectors))
+        direct, mirrored = self._direct, _through_glass(images)
         found = np.zeros((len(direct), *cells.grid_of(self._merged)), np.float32)
         found[:bins] += direct[:bins, None, None]
         geometry.paint(found, geometry.shade(scene, self._vectors), scene, -direct)

@@ -88,7 +88,13 @@ def _section(axes: Any, design: Design) -> None:
         axes.plot(x + mirror.gap, z, color=_MIRROR if is_end else FAINT, lw=2.5 if is_end else 1)
         if is_end:
             tip = x[1] + mirror.gap, z[1]
-            axes.annotate(f"{tilt:g}°", tip, (0, 5 if tilt == tilts[-1] else -12), textcoords="offset points", ha="center")
+            axes.annotate(
+                f"{tilt:g}°",
+                tip,
+                (0, 5 if tilt == tilts[-1] else -12),
+                textcoords="offset points",
+                ha="center",
+            )
     axes.axhline(0, color=FAINT, linewidth=1)
     axes.margins(0.12)
     axes.set(xlabel="m, from the side", ylabel="m")
