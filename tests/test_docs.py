@@ -95,7 +95,7 @@ def test_the_readme_lists_every_page_and_command():
 
 
 def test_the_promised_python_names_exist():
-    names = re.findall(r"`((?:daq|drivers|model)\.[\w.]+)`", (ROOT / "docs" / "api.md").read_text())
+    names = re.findall(r"`((?:daq|drivers|model|validation)\.[\w.]+)`", (ROOT / "docs" / "api.md").read_text())
     assert len(names) > 20
     for name in names:
         pkgutil.resolve_name(name)

@@ -108,14 +108,14 @@ def play_days(
 
 
 def replay_document(done: "Replay") -> dict[str, object]:
-    from daq.cli.validate_output import to_json
+    from validation.report.result_json import document
 
     played = done.played
     counts = {
         "readings_expected": played.readings_expected,
         "readings_stored": played.readings_stored,
     }
-    figures = to_json(done.result) | {"report": str(done.report)} if done.result else {}
+    figures = document(done.result) | {"report": str(done.report)} if done.result else {}
     return {**counts, "faults": played.faults, **figures}
 
 

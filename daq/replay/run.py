@@ -9,6 +9,7 @@ from daq.acquire.station import Station
 from daq.clock import Timekeeper
 from daq.errors import StationError
 from daq.settings import Settings
+from daq.store import readings
 from drivers.clocks import VirtualClock
 from drivers.contract import Device, Source, Trace, Transport
 from drivers.simulation import Faults, Line
@@ -69,9 +70,7 @@ def play(
                 raise StationError(f"the replay stopped: {station.recorder.problem}")
             progress(done / len(slots))
         with station.recorder.store() as store:
-            ((stored,),) = store.query(
-                "SELECT count(*) FROM (SELECT DISTINCT time, device FROM readings)"
-            )
+            stored = readings.count_slots(store)
     applied: Counter[str] = Counter()
     for line in lines:
         applied.update(line.fault_counts)

@@ -80,7 +80,7 @@ def _add_views(app: Flask, settings: Settings, clock: Callable[[], float], demo:
         if not settings.store_path.exists():
             message = "There are no readings yet. Start `pvstation acquire`, or import a file."
             return render_template("message.html", message=message)
-        status = station_status(settings, clock())
+        status = station_status(settings, clock(), availability=False)
         if demo:
             problems = [each for each in status.problems if each != NOT_LOGGING]
             status = replace(status, problems=problems, notes=[])
