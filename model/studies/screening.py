@@ -52,7 +52,7 @@ def _through_glass(cos_incidence: Values) -> Values:
 
 
 def _with_merged_cells(array: Array) -> Array:
-    """The array on one string inverter, with fewer and wider cells along the hinge."""
+    """The array with module-level inverters, and with fewer and wider cells along the hinge."""
     module = array.module
     short, long = module.cell_columns, module.cells // module.cell_columns
     if array.modules > 2 * array.tiers:  # in a narrow row, the ends matter too much
@@ -60,7 +60,7 @@ def _with_merged_cells(array: Array) -> Array:
             (module.bypass_diodes, long) if array.layout == "portrait" else (short, _BLOCKS)
         )
     module = varied(module, cells=short * long, cell_columns=short)
-    return varied(array, module=module, inverter=Inverter())
+    return varied(array, module=module, inverter=Inverter(mppt="module"))
 
 
 def _series_power(dimmest: Values, mean: Values, reserve: float) -> Values:
@@ -116,8 +116,11 @@ class Screening:
         """Wh of AC for each of `MPPTS` and each month, with the mirror set to a tilt in degrees."""
         array, sky = self._array, self._sky
         wired = cells.wire(self._on_cells(tilt), self._merged)
-        dimmest, mean = wired.min(axis=3).mean(axis=2), wired.mean(axis=(2, 3))
-        by_module = [each.reshape(len(each), array.modules, -1) for each in (dimmest, mean)]
+        by_module = [
+            each.mean(axis=2).reshape(len(self._year.hours), array.modules, -1)
+            for each in (wired.min(axis=3), wired.mean(axis=3))
+        ]
+        dimmest, mean = (each.reshape(len(each), -1) for each in by_module)
         _, i_mp, _, i_sc = array.module.datasheet
         powers = [_series_power(*each, i_sc / i_mp - 1) for each in ((dimmest, mean), by_module)]
         equivalent = np.column_stack(powers).T

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -80,6 +82,15 @@ def test_the_fast_model_chooses_nearly_the_tilts_of_the_full_one(greensboro, cha
     chosen = fast[:, int(row.inverter.mppt == "module")].argmax(axis=0)
     assert full[chosen, range(12)].sum() == pytest.approx(full.max(axis=0).sum(), rel=0.003)
     assert (fast[:, 1] >= fast[:, 0] * 0.999).all()
+
+
+@pytest.mark.parametrize("overhang", [0, 2])
+def test_the_fast_model_knows_what_module_level_inverters_add(greensboro, overhang):
+    year = greensboro[2].coarse(100, by_month=True)
+    shape = replace(shape_of(ROW), layout="landscape", overhang=overhang)
+    string, module = Screening(year, shape.built(ROW)).monthly_energy(24).sum(axis=1)
+    full = [year.energy(shape.built(ROW, mppt), CELLS, 24) for mppt in ("string", "module")]
+    assert module / string == pytest.approx(full[1] / full[0], abs=0.015)
 
 
 def test_the_front_holds_only_what_nothing_beats():
