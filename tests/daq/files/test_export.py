@@ -14,6 +14,7 @@ from daq.files.export import Selection, open_export, read_table, write_file
 from daq.files.importing import Importer
 from daq.store import Point, Record, derived, open_store, readings
 from tests.daq.rig import NOON, Rig, stored, write_plant
+from tests.needs import shared
 
 FORMULA = '=HYPERLINK("x";"año, 1")'
 RECORDS = [
@@ -201,3 +202,17 @@ def test_history_goes_to_a_new_server_once_however_often_it_is_sent(pvstation, p
     rows = influxd.rows(server["database"], "SELECT * FROM reading")
     assert sorted(row["ghi"] or 0 for row in rows) == [0, 0, 1.234, 812, 5000]
     assert len(influxd.rows(server["database"], "SELECT * FROM estimate")) == 2
+
+
+def test_arrays_measured_by_dc_alone_export_their_power_and_say_so(pvstation, tmp_path):
+    folder = shared("data", "aarhus-uef-5min")
+    heading, *rows = (folder / "aarhus.csv").read_text().splitlines()
+    day = [row for row in rows if row.startswith("2025-09-08")]
+    (tmp_path / "day.csv").write_text("\n".join([heading, *day]))
+    (tmp_path / "station.toml").write_text((folder / "station.toml").read_text())
+    assert pvstation("import", "day.csv").status == pvstation("validate").status == 0
+    table = read_table(what="estimates", array="s3")
+    assert set(table["quantity"]) == {"p_dc"}
+    assert table["usable"].mean() > 0.5
+    assert table["p_dc_measured"].max() > 1000
+    assert ",s3,p_dc," in pvstation("export", "--array", "s3").out
