@@ -1,11 +1,14 @@
 """Memory and time of `validate`, `report` and the live service on a long record.
 
-    python -m benchmarks.validation [DAYS]
+    python -m benchmarks.validation [DAYS] [--all]
 
 The record is the reference plant's: seven devices each minute, with one generated day repeated
 through each month. One store grows from half of DAYS (365 by default) to DAYS and then to five
-times DAYS. The first two sizes are validated from scratch. At the last, the stored days are reused
-and the rest are computed, which needs the same memory as computing all of them.
+times DAYS. The first size is validated from scratch, and each later one reuses the stored days.
+
+To save ten minutes, the last size computes only 20 new days. The other added days get a copy of
+the sums of a later day, and a reading every half hour. The sums are all that stays in memory.
+With --all, every day has all its readings and is computed.
 """
 
 import json
@@ -26,8 +29,9 @@ from daq.store import open_store, readings
 from daq.store.validation_state import read_campaign, read_heartbeat
 
 LAST_DAY = date(2019, 12, 31)
-DAYS_BY_THE_SERVICE = 5
-STEPS = 10
+DAYS_BY_THE_SERVICE = 3
+DAYS_COMPUTED_AT_LAST = 20
+STEPS = 5
 
 
 class Run(NamedTuple):
@@ -53,7 +57,7 @@ def run(*arguments, meanwhile=None):
     return Run(output, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
 
 
-def fill(config, held, days):
+def fill(config, held, days, every=60):
     """Extend a record of `held` days backwards to `days` days."""
     from daq.replay.generated import generate_day
     from daq.store.records import pack
@@ -68,7 +72,7 @@ def fill(config, held, days):
             times = table.index.as_unit("s").astype("int64").tolist()
             numbers = map(pack, table.round(2).to_numpy().tolist())
             rows += [(when, *labels, text) for when, text in zip(times, numbers, strict=True)]
-        return sorted(rows)
+        return sorted(row for row in rows if row[0] % int(every) == 0)
 
     with open_store(settings, create=True) as store:
         for back in reversed(range(int(held), int(days))):
@@ -77,6 +81,31 @@ def fill(config, held, days):
             with store.transaction() as db:
                 values = f"(? + {shift}, ?, 0, 0, ?, ?)"
                 db.executemany(f"INSERT INTO readings ({readings.COLUMNS}) VALUES {values}", rows)
+
+
+def copy_sums(config, days, left_out):
+    """Give the days before the last `days` and `left_out` the stored sums of a later day."""
+    from daq.analysis.days import covered, logged_days
+    from daq.analysis.fingerprints import Fingerprints
+    from daq.analysis.plant import experiment_from, provenance_of
+    from daq.analysis.sources import open_source
+    from daq.store import reduced_days
+    from validation.reduced import day_number, pack, unpack
+
+    settings, days = load_settings(config), int(days)
+    with open_source(settings) as source, source.store.transaction():
+        store, plant = source.store, experiment_from(settings, source)
+        record, stored = covered(source, plant, None, None), reduced_days.fingerprints(store)
+        older = logged_days(source, plant, *record)[: -days - int(left_out)]
+        made = provenance_of(settings, source.origin)
+        for day, each in Fingerprints(store, made, source.devices).of(plant, older, record).items():
+            later = day_number(LAST_DAY) - (LAST_DAY - day).days % days
+            sums = unpack(day, reduced_days.get(store, later, stored[later]))
+            for table in (table for tables in sums.values() for table in tables.values()):
+                del table["day"]
+                if "date" in table:
+                    table["date"] += day_number(day) - later
+            reduced_days.put(store, day_number(day), each, pack(sums))
 
 
 def model_chain():
@@ -148,7 +177,7 @@ def same(one, other):
     return one == other
 
 
-def main(days=365):
+def main(days=365, *, everything=False):
     me, days = "benchmarks.validation", int(days)
     peer = float(run(me, "model_chain").output)
     print(f"ModelChain, a year of minutes: {peer:.2f} s of CPU", flush=True)
@@ -158,11 +187,14 @@ def main(days=365):
         write_settings(pilot.model_copy(update={"station": station}).at(config), "benchmark")
         held, peaks = 0, []
         for size in (days // 2, days, 5 * days):
-            run(me, "fill", config, held, size)
-            if size == days:
-                with open_store(load_settings(config)) as store, store.transaction() as db:
-                    db.execute("DELETE FROM reduced_days")
-                    db.execute("DELETE FROM derived")
+            computed = size - held
+            if size > days and not everything:
+                computed = min(DAYS_COMPUTED_AT_LAST, days)
+                run(me, "fill", config, held + computed, size, 1800)
+                run(me, "fill", config, held, held + computed)
+                run(me, "copy_sums", config, days, computed)
+            else:
+                run(me, "fill", config, held, size)
             full = run("daq", "validate", "--config", config, "--json")
             step, serving = float(run(me, "live", config).output), service(config)
             report = run(
@@ -171,7 +203,6 @@ def main(days=365):
             figures = json.loads(report.output)
             page = Path(figures.pop("report"))
             stored = Path(scratch, "station.db").stat().st_size
-            computed = size - held if size > days else size
             print(
                 f"{size} days, in a store of {stored / 1e6:.0f} MB\n"
                 f"  validate, computing {computed} days: {full.cpu:.0f} s of CPU,"
@@ -193,8 +224,8 @@ def main(days=365):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fill, model_chain, live)}
+    parts = {part.__name__: part for part in (fill, copy_sums, model_chain, live)}
     if sys.argv[1:] and sys.argv[1] in parts:
         parts[sys.argv[1]](*sys.argv[2:])
     else:
-        main(*sys.argv[1:])
+        main(*(each for each in sys.argv[1:] if each != "--all"), everything="--all" in sys.argv)

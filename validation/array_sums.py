@@ -5,14 +5,13 @@ column is a position in `SCORED`.
 """
 
 import numpy as np
-import pandas as pd
 
 from model.plant import Array
 from model.values import Columns, Values, take
 from validation.compare import Comparison
 from validation.experiment import QUANTITIES
 from validation.quality.flags import Flag, Mask, has, usable
-from validation.reduced import Tables
+from validation.reduced import plain
 from validation.statistics import ErrorSums, error_terms
 from validation.wall_clock import local_seconds
 
@@ -26,12 +25,7 @@ _STC_TEMPERATURE = 25.0
 _NOT_DAYLIGHT = Flag.night | Flag.low_sun
 
 
-def plain(table: pd.DataFrame) -> dict[str, Values]:
-    """A table's columns as numpy arrays, which are much quicker for small calculations."""
-    return {str(name): values.to_numpy() for name, values in table.items()}
-
-
-def reduce_day(day: Comparison, name: str) -> Tables:
+def reduce_day(day: Comparison, name: str) -> dict[str, Columns]:
     """One array's sums over the time steps of one day.
 
     `errors` has the `ErrorSums` by quantity, irradiance class and clipping. `flags` has the seconds
@@ -49,8 +43,8 @@ def reduce_day(day: Comparison, name: str) -> Tables:
         for key, part in parts.items()
     }
     energy = _energy(rows, power, plant.arrays[name]) | _availability(rows, power)
-    one_row = np.array([list(energy.values())], float)[: len(table)]
-    return tables | {"energy": pd.DataFrame(one_row, columns=list(energy))}
+    one_row = {key: np.array([value], float)[: len(table)] for key, value in energy.items()}
+    return tables | {"energy": one_row}
 
 
 def time_steps(comparison: Comparison, name: str, quantity: str) -> tuple[Values, Values]:
@@ -72,12 +66,12 @@ def _in_plane_irradiance(rows: Columns, power: str) -> dict[str, Values]:
     }
 
 
-def _stacked(by_quantity: dict[int, dict[str, Values]]) -> pd.DataFrame:
+def _stacked(by_quantity: dict[int, dict[str, Values]]) -> Columns:
     parts = list(by_quantity.values())
     columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     lengths = [len(next(iter(part.values()))) for part in parts]
     quantity = np.repeat(np.array(list(by_quantity), np.int8), lengths)
-    return pd.DataFrame({"quantity": quantity} | columns)
+    return {"quantity": quantity} | columns
 
 
 def _scored(rows: Columns, quantity: str) -> tuple[Mask, Values, Values]:

@@ -19,7 +19,7 @@ from validation.events import Event
 from validation.experiment import Experiment
 from validation.quality.clock import ClockOffset
 from validation.quality.soiling import Soiling
-from validation.reduced import Joiner, Reduced, day_from_number, pack
+from validation.reduced import AnyTables, Joiner, Reduced, day_from_number, pack
 from validation.wall_clock import local_days
 
 MOST_DAYS_WITH_TIME_STEPS = 4
@@ -97,14 +97,14 @@ def keeps_time_steps(span: tuple[int, int] | None) -> bool:
 
 def reduce_day(
     daytime: Comparison, readings: Mapping[str, pd.DataFrame], start: int, end: int
-) -> Reduced:
+) -> dict[str, AnyTables]:
     """The first stage: the sums of start <= time < end, which must lie within one local day.
 
     `readings` has each device's table. The checks of clocks and rain need the nights too.
     """
     plant, day = daytime.experiment, daytime.between(start, end)
     return {
-        "day": {"logged": pd.DataFrame({"time_steps": [len(day.weather)]})},
+        "day": {"logged": {"time_steps": np.array([len(day.weather)])}},
         "upkeep": upkeep.reduce_day(plant, readings, start, end),
         "diagnosis": diagnosis.reduce_day(day),
         **{ARRAY + name: array_sums.reduce_day(day, name) for name in plant.arrays},

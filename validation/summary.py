@@ -8,15 +8,14 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from model import sun
 from model.values import Columns, take
-from validation.array_sums import IRRADIANCE_CLASSES, SCORED, plain
+from validation.array_sums import IRRADIANCE_CLASSES, SCORED
 from validation.experiment import Experiment
 from validation.quality.flags import minutes_by_flag
-from validation.reduced import Tables, day_from_number
+from validation.reduced import AnyTables, day_from_number, plain
 from validation.statistics import FEWEST, ErrorSums, Statistics
 
 
@@ -68,7 +67,7 @@ class ArraySummary:
     quantity: str = "p_ac"
     """The power from which energy, performance ratio and availability come: `p_ac` or `p_dc`."""
     months: Mapping[str, Yield] = field(default_factory=dict)
-    hours: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
+    hours: Columns = field(default_factory=dict, compare=False, repr=False)
     """The `hours` table of `validation.array_sums`: hourly means, for plots."""
 
 
@@ -110,7 +109,7 @@ def unseen(experiment: Experiment, start: int, end: int, seen: set[date]) -> Uns
 
 
 def summarise_array(
-    experiment: Experiment, name: str, tables: Tables, beyond: Unseen
+    experiment: Experiment, name: str, tables: AnyTables, beyond: Unseen
 ) -> ArraySummary:
     """An array's figures, from the joined tables of `array_sums.reduce_day`."""
     errors, flags, energy = (plain(tables[key]) for key in ("errors", "flags", "energy"))
@@ -140,7 +139,7 @@ def summarise_array(
         for month, sums in _sums_by_month(energy)
     }
     total = yield_of(_sums(energy), beyond.missing)
-    return ArraySummary(scores, total, days, power, months, tables["hours"])
+    return ArraySummary(scores, total, days, power, months, plain(tables["hours"]))
 
 
 def _score(errors: Columns, flag_minutes: Mapping[str, float]) -> Score:

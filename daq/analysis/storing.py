@@ -5,17 +5,17 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from daq.store import Store, derived, reduced_days
 from daq.store.derived import Rows, Series
 from daq.store.records import pack
 from model.values import Columns, Values, take, unix_seconds
 from validation import pair_summary
-from validation.array_sums import plain
 from validation.compare import Comparison
 from validation.experiment import QUANTITIES
 from validation.quality import flags
-from validation.reduced import Joiner, Tables, day_number
+from validation.reduced import AnyTables, day_number, plain, unpack
 from validation.result import ARRAY, PAIR, Provenance
 from validation.summary import Unseen, summarise_array
 
@@ -30,9 +30,7 @@ def store_day(
 ) -> None:
     """Replace a day's points and packed sums in one transaction, so that they always agree."""
     start, end = daytime.experiment.bounds(day)
-    joiner, texts = Joiner(), {"model": made.model}
-    joiner.add(day, sums)
-    tables, series = joiner.joined(), []
+    tables, texts, series = unpack(day, sums), {"model": made.model}, []
     for name in daytime.arrays:
         series.append(_estimates(daytime, name, texts))
         series += _metrics(daytime, name, tables[ARRAY + name], start, texts)
@@ -66,7 +64,7 @@ def _estimates(daytime: Comparison, name: str, texts: dict[str, str]) -> Series:
 
 
 def _metrics(
-    daytime: Comparison, name: str, tables: Tables, midnight: int, texts: dict[str, str]
+    daytime: Comparison, name: str, tables: AnyTables, midnight: int, texts: dict[str, str]
 ) -> Iterator[Series]:
     array = summarise_array(daytime.experiment, name, tables, Unseen())
     for quantity, score in array.scores.items():
@@ -81,7 +79,7 @@ def _metrics(
 
 
 def _pair(
-    daytime: Comparison, name: str, tables: Tables, midnight: int, texts: dict[str, str]
+    daytime: Comparison, name: str, tables: AnyTables, midnight: int, texts: dict[str, str]
 ) -> Iterator[Series]:
     plant, table = daytime.experiment, daytime.pairs[name]
     tags, rows = {"array": name, "reference": plant.pairs[name]}, plain(table)
@@ -91,7 +89,7 @@ def _pair(
     fields["usable"] = flags.usable(rows["flags"]) & pair_summary.treated(table)
     fields |= {"time": unix_seconds(table.index), "flags": rows["flags"]}
     yield Series("pair", tags, list(_by_layout(take(fields, np.isfinite(rows["measured"])), texts)))
-    gain = pair_summary.gain_of_day(tables)
+    gain = pair_summary.gain_of_day({key: pd.DataFrame(each) for key, each in tables.items()})
     low, high = gain.interval or (None, None)
     values = {"n": gain.n, "measured": gain.measured, "estimated": gain.estimated}
     values |= {"low": low, "high": high}

@@ -165,9 +165,8 @@ def test_a_long_time_step_weighs_more():
 
 def test_hourly_means_end_on_the_hour():
     hours = summarised(steps(measured=[100, 300, 700], period=[1800, 600, 1800])).hours
-    assert hours[["hour", "seconds", "measured", "estimated"]].to_numpy().tolist() == [
-        [10, 2400, 150, 800], [11, 1800, 700, 800]
-    ]  # fmt: skip
+    columns = [hours[key].tolist() for key in ("hour", "seconds", "measured", "estimated")]
+    assert columns == [[10, 11], [2400, 1800], [150, 700], [800, 800]]
 
 
 def test_in_plane_irradiance_is_scored_whatever_the_inverter_does():

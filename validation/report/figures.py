@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from model.values import Values, take
-from validation.array_sums import SCORED, plain, time_steps
+from validation.array_sums import SCORED, time_steps
 from validation.quality.flags import Flag, has, usable
 from validation.report.charts import SECONDS_IN_A_DAY, chart, framed, legend, noons, time_axis
 from validation.report.page import Chart
@@ -22,7 +22,7 @@ _JOULES_IN_A_KWH = 3.6e6
 
 
 def _hourly(result: Result, name: str, quantity: str) -> dict[str, Values]:
-    hours = plain(result.arrays[name].hours)
+    hours = result.arrays[name].hours
     return take(hours, hours["quantity"] == SCORED.index(quantity))
 
 

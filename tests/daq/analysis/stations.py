@@ -46,6 +46,15 @@ def station(folder, held=(), plant="roof", influxdb=None, interval=60, names=Non
     return settings
 
 
+def coarse(days=1):
+    """A reading every ten minutes, which is much quicker to validate."""
+    return [record for record in records(days) if record.time % 600 == 0]
+
+
+def coarse_station(folder, held=None, **options):
+    return station(folder, coarse() if held is None else held, interval=600, **options)
+
+
 def changed(settings, **arrays):
     """The settings with some fields of some arrays changed."""
     new = {name: settings.arrays[name].model_copy(update=each) for name, each in arrays.items()}

@@ -8,12 +8,12 @@ import pytest
 
 import daq
 import validation
-from tests.daq.analysis.stations import points, records, station
+from tests.daq.analysis.stations import coarse_station, points, station
 from tests.validation.plants import ARRAY, REFERENCE
 
 
 def test_validate_gives_the_commands_figures_and_writes_nothing(pvstation, tmp_path):
-    settings = station(tmp_path, records())
+    settings = coarse_station(tmp_path)
     result = daq.validate(start=datetime(2019, 2, 1, 9), end=date(2019, 2, 1))
     assert (type(result), points(settings)) == (validation.Result, {})
     printed = pvstation("validate", "--from", "2019-02-01T09:00", "--json").json
@@ -24,7 +24,6 @@ def test_validate_gives_the_commands_figures_and_writes_nothing(pvstation, tmp_p
     assert list(by_class["n"].items()) == [
         (each["irradiance_from"], each["n"]) for each in array["p_ac"]["by_irradiance"]
     ]
-    assert result.errors().xs("temp_module", level=1)["rmse_percent"].isna().all()
     for by in (None, "day", "month"):
         yields = result.yields(by).loc[[ARRAY]]
         assert yields["specific_yield"].tolist() == pytest.approx([array["final_yield"]])

@@ -30,7 +30,9 @@ def test_it_stores_what_it_prints_and_leaves_the_readings_alone(pvstation, tmp_p
     )
     assert result["origin"] == "simulated"
     shown = pvstation("validate", "--from", "2019-02-01T13:00").out
-    assert all(words in shown for words in ("SIMULATED", "95 % confidence interval", "Left out: night"))
+    assert all(
+        words in shown for words in ("SIMULATED", "95 % confidence interval", "Left out: night")
+    )
     assert points(settings) == stored
     with open_store(settings) as store:
         assert len(readings.between(store)) == len(records())
@@ -44,7 +46,7 @@ def test_it_stores_what_it_prints_and_leaves_the_readings_alone(pvstation, tmp_p
     ids=["empty", "all night", "one point"],
 )  # fmt: skip
 def test_too_little_is_said_to_be_not_enough(pvstation, tmp_path, start, end, n):
-    station(tmp_path, records())
+    station(tmp_path, [record for record in records() if record.time <= NOON + 60])
     result = pvstation("report", "--from", start, "--to", end, "--json").json
     score, (gain,) = result["arrays"][ARRAY]["p_ac"], result["gain"]
     assert (score["n"], score["rmse"], score["note"]) == (n, None, "not enough data")

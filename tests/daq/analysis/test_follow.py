@@ -13,7 +13,16 @@ from daq.analysis.batch import validate
 from daq.analysis.follower import Follower
 from daq.store import Record, event_log, open_store, readings
 from daq.store.validation_state import Heartbeat, read_campaign, read_heartbeat
-from tests.daq.analysis.stations import DAY, NOON, changed, points, records, station
+from tests.daq.analysis.stations import (
+    DAY,
+    NOON,
+    changed,
+    coarse,
+    coarse_station,
+    points,
+    records,
+    station,
+)
 from tests.servers import wait_for
 from tests.validation.plants import ARRAY, REFERENCE
 from validation.events import Event
@@ -110,11 +119,11 @@ def test_live_with_restarts_and_late_news_ends_as_one_batch_run(tmp_path, monkey
 
 
 def test_only_what_is_touched_is_done_again(tmp_path):
-    settings = station(tmp_path, records(3)[:-1])
+    settings = coarse_station(tmp_path, coarse(3)[:-1])
     with open_store(settings) as store:
         follower = Follower(settings, store)
         assert (steps(follower), steps(follower), catch_up(settings)) == ([3, 2, 1], [], [])
-        readings.add(store, records(3)[-1:])
+        readings.add(store, coarse(3)[-1:])
         assert steps(follower) == [3]
         event_log.add(store, Event("moved", NOON + 2 * DAY - 13 * 3600, ARRAY, 35))
         assert steps(follower) == [2, 3]
@@ -129,8 +138,8 @@ def test_only_what_is_touched_is_done_again(tmp_path):
 @pytest.mark.parametrize("restarted", [False, True])
 def test_a_late_reading_recomputes_its_day_and_the_next(tmp_path, restarted):
     """The model remembers the weather of the day before."""
-    held = records(3)[::10]
-    settings = station(tmp_path, held)
+    held = coarse(3)
+    settings = coarse_station(tmp_path, held)
     with open_store(settings) as store:
         follower = Follower(settings, store)
         steps(follower)
@@ -140,7 +149,7 @@ def test_a_late_reading_recomputes_its_day_and_the_next(tmp_path, restarted):
 
 @pytest.mark.parametrize("restarted", [False, True])
 def test_the_service_replaces_the_estimates_of_trial_settings(tmp_path, restarted):
-    settings = station(tmp_path, records())
+    settings = coarse_station(tmp_path, coarse())
     with open_store(settings) as store:
         follower = Follower(settings, store, clock=lambda: 0.0)  # its heartbeat is long past
         steps(follower)
@@ -152,7 +161,7 @@ def test_the_service_replaces_the_estimates_of_trial_settings(tmp_path, restarte
 
 
 def test_trial_settings_store_nothing_while_the_service_runs(tmp_path, monkeypatch, caplog):
-    settings = station(tmp_path, records())
+    settings = coarse_station(tmp_path, coarse())
     trial = changed(settings, **{ARRAY: {"modules": 2}})
     monkeypatch.setattr("daq.analysis.batch.time", SimpleNamespace(time=lambda: 1100.0))
     with open_store(settings) as store:
@@ -167,7 +176,7 @@ def test_trial_settings_store_nothing_while_the_service_runs(tmp_path, monkeypat
 
 
 def test_the_points_of_a_removed_reference_or_array_are_withdrawn(tmp_path):
-    settings = station(tmp_path, records())
+    settings = coarse_station(tmp_path, coarse())
     catch_up(settings)
     assert {"pair", "gain"} < {place[0] for place in points(settings)}
     alone = changed(settings, **{ARRAY: {"reference": None}})
@@ -177,7 +186,7 @@ def test_the_points_of_a_removed_reference_or_array_are_withdrawn(tmp_path):
 
 
 def test_the_heartbeat_says_how_far_the_service_has_got(tmp_path):
-    settings, now = station(tmp_path, held := records(2)[::10]), 500.0
+    settings, now = coarse_station(tmp_path, held := coarse(2)), 500.0
     with open_store(settings) as store:
         assert read_heartbeat(store) is None
         follower = Follower(settings, store, clock=lambda: now)
@@ -198,7 +207,7 @@ def test_the_gain_so_far_follows_an_event_and_its_undo_within_one_short_pause(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(Follower, "write_report", lambda self: None)
-    settings, seen, logged = station(tmp_path, records(2)), [], []
+    settings, seen, logged = coarse_station(tmp_path, coarse(2)), [], []
     with open_store(settings) as store:
 
         def log():
@@ -214,7 +223,7 @@ def test_the_gain_so_far_follows_an_event_and_its_undo_within_one_short_pause(
         assert [(each.last_event_row, each.events) for each in (before, during, after)] == [
             (0, ()), (1, (logged[0].id,)), (2, ())
         ]  # fmt: skip
-        assert (during.gains[0].n, after.gains) == (before.gains[0].n - 60, before.gains)
+        assert (during.gains[0].n, after.gains) == (before.gains[0].n - 6, before.gains)
         gain = validate(settings).pairs[ARRAY].with_clipping
         assert (gain.measured, gain.interval) == (after.gains[0].measured, after.gains[0].interval)
         validate(settings, NOON, NOON + 3600)
@@ -222,7 +231,7 @@ def test_the_gain_so_far_follows_an_event_and_its_undo_within_one_short_pause(
 
 
 def test_a_full_disk_is_reported_once_and_so_is_the_recovery(tmp_path, monkeypatch, caplog):
-    settings, limits = station(tmp_path, records()), [1]
+    settings, limits = coarse_station(tmp_path, coarse()), [1]
 
     def on_a_small_disk(settings):
         store = open_store(settings)

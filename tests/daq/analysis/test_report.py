@@ -14,7 +14,15 @@ import pytest
 from daq.analysis.batch import validate
 from daq.cli.validate_output import print_result
 from daq.store import Record
-from tests.daq.analysis.stations import NOON, changed, points, records, station
+from tests.daq.analysis.stations import (
+    NOON,
+    changed,
+    coarse,
+    coarse_station,
+    points,
+    records,
+    station,
+)
 from tests.needs import program, shared
 from tests.validation.plants import ARRAY, REFERENCE
 from validation.concerns import Concern
@@ -27,7 +35,7 @@ HOSTILE = "=</title><script>document.title='run'</script><img src=x.png> $a_^{{7
 
 
 def test_the_page_loads_alone_and_a_hostile_name_stays_text(pvstation, tmp_path):
-    station(tmp_path, records(), plant=HOSTILE, names={ARRAY: HOSTILE})
+    coarse_station(tmp_path, plant=HOSTILE, names={ARRAY: HOSTILE})
     pvstation("event", "cleaned", HOSTILE, "--at", "2019-02-01T09:00", "--note", HOSTILE)
     result = pvstation("report", "--json").json
     folder = tmp_path / "report"
@@ -130,9 +138,18 @@ def plain_pair(tmp_path_factory):
     """The settings and result of two arrays without a mirror, whose meters give only DC power."""
     held = [
         r._replace(values={key.replace("p_ac", "p_dc"): value for key, value in r.values.items()})
-        for r in records()
+        for r in coarse()
     ]
-    settings = station(tmp_path_factory.mktemp("plain"), held, names={ARRAY: "coated"})
+    held += [
+        Record("probe", r.time, {"temp_module": 0.5 + r.time % 7})
+        for r in coarse()
+        if r.device == "weather"
+    ]
+    settings = coarse_station(tmp_path_factory.mktemp("plain"), held, names={ARRAY: "coated"})
+    settings = settings.model_copy(
+        update={"devices": settings.devices | {"probe": settings.devices["micro-1"]}}
+    )
+    settings = changed(settings, coated={"temp_module": "probe"})
     settings = changed(settings, **{name: {"mirror": None} for name in settings.arrays})
     return settings, validate(settings)
 
@@ -180,6 +197,7 @@ def test_no_percentage_of_a_temperature_is_shown(plain_pair):
     for table in (tables.errors, tables.errors_by_month, tables.errors_by_irradiance):
         rows = [row for row in table(result).rows if row[1] == "temp_module, K"]
         assert {(row[-4] > 0, *row[-3:]) for row in rows if row[-4]} == {(True, None, None, None)}
+    assert result.errors().loc[("coated", "temp_module")].isna().tolist()[3:5] == [False, True]
     daily = points(settings)["metric", "coated", "temp_module", NOON - 12 * 3600][0]
     assert set(daily) == {"n", "mbe", "mae", "rmse", "usable"}
 
