@@ -18,6 +18,7 @@ from model.plant import Array, Horizon, Models, Site
 from model.values import Columns, Rows, Values, within_limits
 
 _SKY_COLUMNS = "solar_zenith", "solar_azimuth", "dni_extra"
+_ABOVE_CLEAR = 1.1  # the highest GHI that is assumed, over that of a clear sky
 _BISECTIONS = 10  # of GHI; the result is then scaled to the measurement exactly
 
 
@@ -77,10 +78,15 @@ def _past_horizon(
 def _reverse_transposition(
     measured: Values, sky: Columns, response: Values, tilt: Values, albedo: float, models: Models
 ) -> Values:
-    """The components of a sky that would give an in-plane sensor's reading, by bisection on GHI."""
+    """The components of a sky that would give an in-plane sensor's reading, by bisection on GHI.
+
+    GHI is kept near or below that of a clear sky (Haurwitz 1945). Otherwise a reading under a
+    grazing sun would be explained by an impossibly strong beam, when it is mostly diffuse.
+    """
     zenith, extra = sky["solar_zenith"], sky["dni_extra"]
     cos_zenith = np.maximum(np.cos(np.radians(zenith)), 0)
-    ghi = step = (extra * cos_zenith + measured) / 2
+    clear = 1098 * cos_zenith * np.exp(-0.059 / np.maximum(cos_zenith, 1e-3))
+    ghi = step = (_ABOVE_CLEAR * clear + 1) / 2  # the 1 W/m² gives twilight a shape to scale
     for _ in range(_BISECTIONS):
         dni = np.minimum(skies.ruiz_arias(ghi, zenith, extra), extra)
         guess = {**sky, "ghi": ghi, "dni": dni, "dhi": ghi - dni * cos_zenith}

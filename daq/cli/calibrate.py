@@ -1,5 +1,9 @@
+"""The `calibrate` command."""
+
+import textwrap
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,13 +14,20 @@ from daq.cli.common import (
     To,
     note,
     print_json,
+    print_table,
     progress,
     settings_from,
     time_range,
 )
 from daq.cli.validate import FromInfluxDB
 
-_CHOICES = "rating, facing, reflectance, tilt, thermal or ghi_scale, alone or as ARRAY.NAME"
+if TYPE_CHECKING:
+    from validation.calibration.result import Calibration
+
+_CHOICES = (
+    "rating (the array's power_scale), facing (its azimuth), reflectance, tilt (the mirror's),"
+    " thermal or ghi_scale, alone or as ARRAY.NAME"
+)
 
 
 class Split(StrEnum):
@@ -34,26 +45,38 @@ def calibrate(
     ] = None,
     hold: Annotated[
         list[str] | None,
-        typer.Option("--hold", metavar="NAME", help="Take this as known. May be repeated."),
+        typer.Option(
+            "--hold", metavar="NAME", help="Take this as known, and do not fit it. May be repeated."
+        ),
     ] = None,
     split: Annotated[
-        Split, typer.Option(help="Score on every third day, or on the second half.")
+        Split, typer.Option(help="Keep back every third day, or the second half, to test the fit.")
     ] = Split.alternate,
     days: Annotated[
         int, typer.Option(min=2, max=400, help="The most days to read, spread over the range.")
     ] = 60,
     influxdb: FromInfluxDB = False,
     json: Json = False,
+    write: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the whole settings file here, with the fitted values and its comments.",
+        ),
+    ] = None,
 ) -> None:
-    """Fit the model's settings to the readings, and print them. No file is changed."""
+    """Fit the model's settings to the readings, and print them. Only --write changes a file."""
     settings = settings_from(config)
     first, last = time_range(start, end, settings.site.timezone)
 
-    from daq.analysis import calibrate as run
-    from daq.cli import calibrate_output as output
+    from daq.analysis import calibrate as analysis
+    from daq.install import calibrated
+    from validation.report.calibration import to_json
 
+    if write:
+        calibrated.check_destination(settings, write)
     with progress("calibrating") as advance:
-        findings = run.calibrate(
+        result = analysis.calibrate(
             settings,
             first,
             last,
@@ -64,9 +87,42 @@ def calibrate(
             days=days,
             influxdb=influxdb,
         )
+    block = calibrated.settings_block(settings, result)
+    if write:
+        calibrated.write_calibrated(settings, result, write)
     if json:
-        print_json(output.to_json(findings))
+        print_json(to_json(result) | {"settings": block, "written": write and str(write)})
         return
-    output.print_findings(findings)
-    if findings.calibration.fitted:
-        note(f"{settings.path} is unchanged; copy the tables that you accept into it.")
+    _print_result(result, settings.site.timezone)
+    if write:
+        for text in result.notes:
+            _paragraph(text)
+        note(f"Wrote {write} with {len(result.fitted) or 'no'} new values.")
+    elif block:
+        print(f"\n{block}", end="")
+        note(f"{settings.path} is unchanged. To save these values, add --write FILE.")
+
+
+def _paragraph(text: str, indent: str = "") -> None:
+    print(textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=2 * indent))
+
+
+def _print_result(result: "Calibration", timezone: str) -> None:
+    from validation.report import calibration as shown
+
+    _paragraph(shown.basis(result, timezone))
+    for offset in result.clock_offsets:
+        _paragraph(f"{offset.text} Those days, and the days next to them, are left out.")
+    for table in (shown.fitted_table(result), shown.score_table(result)):
+        if result.fitted and table.rows:
+            print_table(table.header, table.texts(), f"\n{table.caption}")
+    if result.refused:
+        print("\nRefused")
+        for text in shown.refusals(result.refused):
+            _paragraph(text, "  ")
+    if result.soiling is None:
+        print("\nSoiling and drift need every day: see `pvstation report`, or raise --days.")
+    elif result.soiling:
+        print("\nChange over time (a fitted power_scale includes its mean)")
+        for name, trend in result.soiling.items():
+            _paragraph(f"{name}: {trend.text}", "  ")

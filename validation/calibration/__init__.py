@@ -1,1 +1,1 @@
-"""Fits the settings of a plant to its measurements."""
+"""Fits the model's settings to a plant's readings. `procedure.calibrate` runs the whole."""

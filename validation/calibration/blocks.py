@@ -1,4 +1,4 @@
-"""Readings averaged over five minutes: as telling as single ones, at a fifth of the cost."""
+"""Blocks: five-minute means of the readings, which tell the fit as much at a fifth of the cost."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -11,25 +11,28 @@ from validation.calibration.plant import Plant, has, middles, power_column, weat
 from validation.wall_clock import local_days
 
 _BLOCK = 300.0  # s
-_MOST_BLOCKS = 400, 1000  # alone, and in a pair, whose ratio is far less noisy
-_LEAST_LOAD = 0.08  # share of the rating; below it an inverter's own losses dominate
-_LOWEST_SUN = 80.0  # zenith
-_BRIGHT, _OVERCAST, _UNSTEADY = 0.4, 0.7, 0.03  # shares of the rating, of ghi and of the power
+_MOST_BLOCKS = 400, 1000  # for an array alone, and for a pair, whose ratio is far less noisy
+_LEAST_LOAD = 0.08  # fraction of the rating; below it an inverter's own losses dominate
+_HIGHEST_ZENITH = 80.0  # degrees
+# Blocks are sorted into five kinds, each with its own noise, by these thresholds.
+_BRIGHT = 0.4  # power over the rating
+_OVERCAST = 0.7  # diffuse fraction
+_UNSTEADY = 0.03  # the standard deviation of the power within the block, over its mean
 
 
 class Side(NamedTuple):
-    """One array's part in some blocks."""
+    """One array's weather and power in the blocks."""
 
     name: str
     column: str  # p_ac or p_dc
-    readings: pd.DataFrame  # the rows that went into the blocks
+    readings: pd.DataFrame  # the time steps that the blocks are means of
     weather: pd.DataFrame
-    diffuse: Values | None  # share of ghi, where it is the model's guess
-    power: Values
+    diffuse_fraction: Values | None  # as the decomposition model gives it; None if measured
+    power: Values  # W
 
 
 class Blocks(NamedTuple):
-    """An array's power, alone or beside its reference's in the same minutes."""
+    """An array's power, alone or with its reference's. The other fields are as in a `Sample`."""
 
     sides: tuple[Side, ...]
     seconds: Values
@@ -44,15 +47,18 @@ class Blocks(NamedTuple):
 def blocks_of(
     names: tuple[str, ...], tables: Mapping[str, pd.DataFrame], plant: Plant
 ) -> Blocks | None:
-    """None if the arrays have no usable minute in common."""
+    """The blocks of one array or a pair. None if they have no usable time step in common."""
     times, estimates = tables[names[0]].index, {}
+    column = power_column(*(tables[name] for name in names))
+    if column is None:
+        return None
     for name in names:
-        table, column = tables[name], power_column(tables[name])
-        if column is None:
-            return None
+        table = tables[name]
         estimate = estimates[name] = plant.estimate(name, table.loc[table[column] > 0])
         lit = estimate[column] > _LEAST_LOAD * plant.arrays[name].rating
-        times = times.intersection(estimate.index[lit & (estimate["solar_zenith"] < _LOWEST_SUN)])
+        times = times.intersection(
+            estimate.index[lit & (estimate["solar_zenith"] < _HIGHEST_ZENITH)]
+        )
     if times.empty:
         return None
 
@@ -67,14 +73,16 @@ def blocks_of(
     centres = pd.Series(seconds[kept]).groupby(block).mean().round().to_numpy(float)
     index = pd.DatetimeIndex(pd.to_datetime(centres, unit="s", utc=True))
     sides = tuple(
-        _side(plant, name, tables[name].loc[times], estimates[name].loc[times], block, index)
+        _side(
+            plant, name, column, tables[name].loc[times], estimates[name].loc[times], block, index
+        )
         for name in names
     )
 
     last = sides[-1]
     spread = last.readings[last.column].groupby(block).std().to_numpy(float)
     bright = last.power > _BRIGHT * plant.arrays[last.name].rating
-    overcast = last.diffuse is not None and last.diffuse > _OVERCAST
+    overcast = last.diffuse_fraction is not None and last.diffuse_fraction > _OVERCAST
     kind = np.where(spread > _UNSTEADY * last.power, 4, 2 * overcast + bright)
     return Blocks(sides, centres, local_days(centres, plant.site.timezone), kind)
 
@@ -82,12 +90,12 @@ def blocks_of(
 def _side(
     plant: Plant,
     name: str,
+    column: str,
     readings: pd.DataFrame,
     estimate: pd.DataFrame,
     block: Rows,
     index: pd.DatetimeIndex,
 ) -> Side:
-    column = power_column(readings) or ""
     unclipped = f"{column}_unclipped"
     weather = weather_of(readings).assign(period=0.0).groupby(block).mean().set_axis(index)
     modelled = estimate[["ghi", "dhi", unclipped]].groupby(block).mean().set_axis(index)
@@ -95,7 +103,7 @@ def _side(
     if not (has(weather, "dni") or has(weather, "dhi")):
         split = weather.assign(dhi=modelled["dhi"])
         diffuse = (modelled["dhi"] / modelled["ghi"]).to_numpy(float)
-    # Power in the mean weather is not the mean power. The model knows by how much.
+    # The power in the mean weather is not the mean power. The model corrects for the difference.
     averaging = (plant.estimate(name, split)[unclipped] / modelled[unclipped]).to_numpy(float)
     measured = readings[column].groupby(block).mean().to_numpy(float)
     power = measured * np.clip(np.nan_to_num(averaging, nan=1.0), 0.95, 1.05)

@@ -1,4 +1,4 @@
-"""The settings under calibration, and the readings that they are held against."""
+"""The settings under calibration, and the columns of an array's table of readings."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,8 +9,7 @@ from model import chain
 from model.plant import Array, Models, Site
 from model.values import Values, unix_seconds
 from validation.calibration.quantities import Fitted, changed
-
-POWERS = ("p_ac", "p_dc")
+from validation.meters import POWERS
 
 
 @dataclass(frozen=True)
@@ -51,15 +50,16 @@ def weather_of(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def has(table: pd.DataFrame, column: str) -> bool:
+    """Whether a table has any value in a column."""
     return column in table and bool(table[column].notna().any())
 
 
-def power_column(table: pd.DataFrame) -> str | None:
-    """AC power if there is any, else DC."""
-    return next((name for name in POWERS if has(table, name)), None)
+def power_column(*tables: pd.DataFrame) -> str | None:
+    """`p_ac` if all the tables have it, or else `p_dc` if all have that."""
+    return next((name for name in POWERS if all(has(table, name) for table in tables)), None)
 
 
 def middles(table: pd.DataFrame) -> Values:
-    """Unix seconds halfway through the interval of each row."""
+    """Unix seconds at the middle of each row's time step."""
     period = table["period"].fillna(0).to_numpy(float) if "period" in table else 0.0
     return unix_seconds(table.index) - period / 2

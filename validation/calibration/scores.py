@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from validation.calibration.heat import DAYLIGHT
-from validation.calibration.plant import Plant, has, middles
+from validation.calibration.plant import Plant, has, middles, power_column
 from validation.calibration.quantities import Fitted
 from validation.calibration.split import Split
+from validation.calibration.temperature import LEAST_IRRADIANCE
 from validation.experiment import QUANTITIES
 from validation.statistics import Statistics, statistics
 from validation.wall_clock import local_days
@@ -18,10 +18,12 @@ _WORSE = 1.1
 
 @dataclass(frozen=True)
 class Score:
-    """`paired` is AC power estimated as the reference's measured power times the modelled ratio."""
+    """The errors of an array's estimate with the old settings and with the new, in W or K."""
 
     array: str
     quantity: str
+    """`p_ac`, `p_dc`, `temp_module`, or `paired`: the array's power, estimated as its reference's
+    measured power times the modelled ratio of the two."""
     before: Statistics
     after: Statistics
 
@@ -38,20 +40,21 @@ def score(
         old, new = (
             plant.estimate(name, whole_days).loc[table.index[scored]] for plant in (before, after)
         )
-        lit = old["poa_global"] > DAYLIGHT
+        lit = old["poa_global"] > LEAST_IRRADIANCE
         found[name] = table[scored][lit], old[lit], new[lit]
 
     scores = []
     for name, (measured, *estimates) in found.items():
         compared = {quantity: [each[quantity] for each in estimates] for quantity in QUANTITIES}
-        if (reference := before.arrays[name].reference) in found:
-            theirs, *expected = (each["p_ac"].reindex(measured.index) for each in found[reference])
+        reference, power = before.arrays[name].reference, None
+        if reference in found and (power := power_column(tables[name], tables[reference])):
+            theirs, *expected = (each[power].reindex(measured.index) for each in found[reference])
             compared["paired"] = [
-                theirs * own["p_ac"] / other.where(other > 0)
+                theirs * own[power] / other.where(other > 0)
                 for own, other in zip(estimates, expected, strict=True)
             ]
         for quantity, (old_values, new_values) in compared.items():
-            column = "p_ac" if quantity == "paired" else quantity
+            column = power if power and quantity == "paired" else quantity
             if has(tables[name], column):
                 truth = measured[column].where(old_values.notna() & new_values.notna())
                 both = statistics(truth, old_values), statistics(truth, new_values)
@@ -60,12 +63,12 @@ def score(
 
 
 def cautions(plant: Plant, fitted: Sequence[Fitted], scores: Sequence[Score]) -> Iterator[str]:
-    """What to know before the new settings are taken."""
+    """What to know before the new settings are used."""
     for each in scores:
         if each.before.rmse and each.after.rmse and each.after.rmse > _WORSE * each.before.rmse:
             yield (
                 f"On the readings kept back, {each.quantity} of {each.array} is worse with the"
-                " new settings. Find out how those readings differ before you take them."
+                " new settings. Find out how those readings differ before you use the settings."
             )
     for value in fitted:
         array = plant.arrays.get(value.array or "")
@@ -73,7 +76,8 @@ def cautions(plant: Plant, fitted: Sequence[Fitted], scores: Sequence[Score]) ->
             continue
         if not any(change.removed for change in array.mirror.changes):
             yield (
-                f"The gain of {value.array} is normalised by its rating, which here rests on the"
-                f" {plant.models.mirror} model, since no time without the mirror is logged."
-                " Hold the ratings if the gain is to test that model."
+                f"The power_scale of {value.array} depends on the {plant.models.mirror} model,"
+                " because no time without the mirror is logged. It does not change the measured"
+                " gain, but it moves the estimated gain towards it. Use --hold rating if the gain"
+                " is to test that model."
             )

@@ -16,12 +16,12 @@ Method = Literal["alternate", "halves"]
 
 @dataclass(frozen=True)
 class Split:
-    """With `halves`, what comes from `cut` on, in Unix seconds, is scored."""
+    """The local days that are fitted and scored. With `halves`, scoring starts at `cut`."""
 
     method: Method
     fit_days: tuple[date, ...]
     score_days: tuple[date, ...]
-    cut: float | None = None
+    cut: float | None = None  # Unix seconds
 
     def scored(self, seconds: Values, timezone: str) -> NDArray[np.bool]:
         if self.cut is not None:
@@ -32,9 +32,10 @@ class Split:
 def split_readings(
     daylight: Values, timezone: str, method: Method, moves: Collection[date] = ()
 ) -> Split:
-    """Keep back every third day, or the later half of the `daylight` times.
+    """Keep back every third day, or the later half of the `daylight` times (Unix seconds).
 
-    A single day is always halved. Days on which a mirror moved tell the most, so are fitted.
+    A single day is always halved. The days on which a mirror `moves` tell the most about it, so
+    they are fitted.
     """
     dates = local_dates(daylight, timezone)
     days: list[date] = np.unique(dates).tolist()

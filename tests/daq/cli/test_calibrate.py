@@ -5,7 +5,7 @@ import pytest
 
 from daq.analysis.calibrate import choose_days
 from daq.analysis.plant import experiment_of
-from daq.settings import write_settings
+from daq.settings import load_settings, write_settings
 from daq.settings.loading import check_settings
 from daq.store import Record, open_store, readings
 from tests.needs import shared
@@ -49,31 +49,35 @@ def config(tmp_path_factory):
     return path
 
 
-def test_the_block_loads_and_gives_the_score_that_it_promises(pvstation, config):
-    before = config.read_bytes()
-    printed = pvstation("calibrate", "--config", config)
-    assert printed.status == 0
-    assert "on simulated readings" in printed.out
+def test_the_written_file_gives_the_score_that_was_promised(pvstation, config):
+    before, path = config.read_bytes(), config.with_name("new.toml")
+    old = pvstation("calibrate", "--config", config, "--write", path, "--json").json
+    assert old["origin"] == "simulated"
     assert config.read_bytes() == before
 
-    tables = tomllib.loads(config.read_text())
-    tables["arrays"] |= tomllib.loads(printed.out[printed.out.index("# From") :])["arrays"]
-    new = check_settings(tables, config.with_name("new.toml"))
+    new = load_settings(path)
     mirror = new.arrays[ODD_NAME].mirror
     assert mirror.reflectance == pytest.approx(0.8, abs=0.05)
     assert mirror.tilt_offset == pytest.approx(-3, abs=1)
     assert (mirror.tilt, mirror.length, mirror.changes) == (42, 2.05, ())
-    assert new.arrays[ODD_NAME].device == "micro-1"
+    assert (new.arrays[ODD_NAME].device, new.arrays[ODD_NAME].rating) == ("micro-1", 290)
+    tables = tomllib.loads(config.read_text())
+    tables["arrays"] |= tomllib.loads(old["settings"])["arrays"]
+    assert check_settings(tables, path).arrays == new.arrays
 
-    write_settings(new, "calibrated")
-    old, again = (
-        pvstation("calibrate", "--json", "--config", each, *more).json
-        for each, more in ((config, ()), (new.path, ("--fit", "thermal")))
-    )
-    assert printed.out.endswith(old["settings"])
+    again = pvstation("calibrate", "--json", "--config", path, "--fit", "thermal").json
     # Not exactly: a few minutes' flags depend on the settings.
     kept = [each["before"]["rmse"] for each in again["scores"]]
     assert kept == pytest.approx([each["after"]["rmse"] for each in old["scores"]], rel=0.02)
+
+
+def test_the_text_ends_with_tables_to_paste(pvstation, config):
+    printed = pvstation(
+        "calibrate", "--config", config, "--days", 3, "--fit", f"{BLACK}.rating"
+    ).out
+    assert "on simulated readings" in printed
+    tables = tomllib.loads(printed[printed.index("# From") :])
+    assert tables["arrays"][BLACK]["power_scale"] == pytest.approx(1, abs=0.06)
 
 
 def test_no_more_days_are_read_than_asked(pvstation, config):
@@ -132,6 +136,7 @@ def test_an_empty_range_is_not_enough_data(pvstation, config):
         (("--hold", "shed.rating"), "--hold: 'shed' is not one of the arrays"),
         (("--hold", f"{BLACK}.ghi_scale"), "belongs to the site"),
         (("--days", "1"), "--days"),
+        (("--write", "no/such/folder.toml"), "--write"),
     ],
 )
 def test_bad_choices_are_named(pvstation, config, arguments, named):

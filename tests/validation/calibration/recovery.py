@@ -9,9 +9,9 @@ from daq.analysis.plant import experiment_of
 from daq.settings import example_settings
 from model.plant import Inverter, MirrorChange
 from tests.validation.calibration.trials import simulate
+from validation import upkeep
 from validation.calibration.quantities import QUANTITIES, changed
 from validation.compare import compare
-from validation.upkeep import Watch
 
 MIRROR, BLACK = "pilot-mirror", "pilot-black"
 
@@ -40,10 +40,11 @@ PLANTS = {"optical": pair, "wide": wide_pair, "narrow": lambda: pair("cells")}
 
 
 def with_values(settings, values):
-    """`values` maps (array, quantity) to a number."""
+    """`values` maps (array, quantity) to a number. A rating is the module's true W."""
     arrays = dict(settings.arrays)
     for (name, quantity), value in values.items():
-        arrays[name] = changed(arrays[name], QUANTITIES[quantity].setting, value)
+        setting = "module.power" if quantity == "rating" else QUANTITIES[quantity].setting
+        arrays[name] = changed(arrays[name], setting, value)
     return settings.model_copy(update={"arrays": arrays})
 
 
@@ -96,7 +97,9 @@ def errors(calibration, truth):
     found = {}
     for each in calibration.fitted:
         if each.array == MIRROR and (MIRROR, each.quantity) in truth:
-            error = each.value - truth[MIRROR, each.quantity]
+            error = each.value - truth[MIRROR, each.quantity] / (
+                290 if each.quantity == "rating" else 1
+            )
             if each.quantity == "facing":
                 error = (error + 180) % 360 - 180
             low, high = each.interval
@@ -112,9 +115,8 @@ def shifted(devices, names, minutes):
 def offsets_seen(settings, devices, days):
     """What `validate` and `calibrate` would say of the clocks on those local days."""
     experiment = experiment_of(settings)
-    watch = Watch(experiment)
-    watch.see(devices, experiment.bounds(days[0])[0], experiment.bounds(days[-1])[1])
-    return watch.clock_offsets()
+    span = experiment.bounds(days[0])[0], experiment.bounds(days[-1])[1]
+    return upkeep.clock_offsets(experiment, upkeep.reduce_day(experiment, devices, *span))
 
 
 def clock_trial(seed, settings, devices):

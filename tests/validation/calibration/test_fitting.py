@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 
 from tests.validation.calibration.trials import wander
-from validation.calibration.fitting import Problem, Sample, Unknown
+from validation.calibration.fitting import Parameter, Problem, Sample
 
 HOURS = np.tile(np.arange(8, 16, 0.125), 10)
 DAY = np.repeat(np.arange(10), 64)
 SAMPLE = Sample(DAY * 86400 + HOURS * 3600, DAY, 0 * DAY, 0 * DAY)
-LOOSE = Unknown(0, 100, 0.1)
+LOOSE = Parameter(0, 100, 0.1)
 
 
 def line_through(measured, second=HOURS - 12):
-    def misses(values):
+    def residuals(values):
         return values[0] + values[1] * second - measured
 
-    return Problem(misses, [LOOSE, LOOSE], SAMPLE, 0.01)
+    return Problem(residuals, [LOOSE, LOOSE], SAMPLE, 0.01)
 
 
 def test_intervals_cover_when_errors_last_for_hours():
@@ -40,22 +40,24 @@ def test_outliers_do_not_move_the_fit():
     assert line_through(measured).solve().values == pytest.approx([3, 0], abs=0.05)
 
 
-def test_twins_are_rivals_until_one_is_held():
+def test_confounded_parameters_are_unknown_until_one_is_held():
     problem = line_through(np.random.default_rng(0).normal(3, 0.1, len(DAY)), second=1.0)
     both = problem.solve()
     assert both.margins.min() > 100
     assert both.margin(np.array([1.0, 1.0])) < 0.05
-    assert both.rival(0, [0, 1]) == 1
+    assert both.most_correlated(0, [0, 1]) == 1
     assert problem.solve(held=[1]).values == pytest.approx([3, 0], abs=0.02)
 
 
 def test_false_minima_are_left():
-    def misses(values):
+    def residuals(values):
         away = values[0] - 4
         return np.full(len(DAY), 0.05 * abs(away) + np.sin(np.pi * away / 2) ** 2)
 
     found = [
-        Problem(misses, [Unknown(0.1, 100, 0.01, ripple=ripple)], SAMPLE, 0.01).solve().values[0]
+        Problem(residuals, [Parameter(0.1, 100, 0.01, ripple=ripple)], SAMPLE, 0.01)
+        .solve()
+        .values[0]
         for ripple in (0, 2)
     ]
     assert found == pytest.approx([0, 4], abs=0.2)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,6 +11,8 @@ from tests.validation.calibration import recovery
 from tests.validation.calibration.recovery import BLACK, MIRROR, compared, with_values
 from tests.validation.calibration.trials import simulate
 from validation.calibration.procedure import calibrate
+from validation.calibration.tables import doubtful_days
+from validation.quality.clock import ClockOffset
 
 FIRST = date(2019, 1, 5)
 PAIR = recovery.pair()
@@ -36,6 +39,8 @@ def test_reflectance_and_tilt_are_recovered(plant, seed):
         assert abs(errors[quantity][0]) <= most
     (paired,) = (each for each in result.scores if each.quantity == "paired")
     assert paired.after.rmse < paired.before.rmse
+    found = answers(result)
+    assert found[MIRROR, "facing"].value == found[BLACK, "facing"].value
     assert not set(result.split.fit_days) & set(result.split.score_days)
 
 
@@ -63,7 +68,7 @@ def test_an_overcast_cannot_separate_a_mirror_from_a_rating():
     assert "clear day" in answers(result)[MIRROR, "tilt"].remedy
 
 
-def test_the_light_sensor_needs_a_known_rating():
+def test_the_ghi_sensor_needs_a_known_rating():
     true = with_values(PAIR, {(MIRROR, "rating"): 270})
     comparison = compared(PAIR, simulate(true, FIRST, 6, 2, ghi_reads=0.88)[0])
     chosen = ["rating", "ghi_scale"]
@@ -73,7 +78,7 @@ def test_the_light_sensor_needs_a_known_rating():
     assert found.keys() == {(MIRROR, "rating"), (None, "ghi_scale")}
     low, high = found[None, "ghi_scale"].interval
     assert 1.05 < low < 1 / 0.88 < high
-    assert found[MIRROR, "rating"].value == pytest.approx(270, rel=0.01)
+    assert found[MIRROR, "rating"].value == pytest.approx(270 / 290, rel=0.01)
     assert "no time without the mirror" in result.notes[0]
 
 
@@ -97,7 +102,7 @@ def test_a_mirror_that_does_nothing_is_not_given_a_reflectance(week):
 
 
 @pytest.mark.parametrize("model", ["layers", "faiman"])
-def test_one_probe_calibrates_both_twins(model):
+def test_one_sensor_calibrates_both_twins(model):
     settings = recovery.pair(temp_module="micro-1")
     models = settings.models.model_copy(update={"temperature": model})
     settings = settings.model_copy(update={"models": models})
@@ -130,3 +135,14 @@ def test_nothing_a_night_a_minute_and_an_hour_are_not_enough(week, rows):
     result = calibrate(compared(settings, few))
     assert not result.fitted
     assert "not enough data" in {each.reason for each in result.refused}
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "kept"),
+    [(1, 6, range(9, 31)), (12, 15, [*range(1, 10), *range(18, 31)]), (4, 26, [])],
+    ids=["two more days go", "on both sides", "too few remain to be trusted"],
+)
+def test_the_days_next_to_a_clock_offset_are_not_fitted(first, last, kept):
+    days = np.arange("2019-01-01", "2019-01-31", dtype="datetime64[D]")
+    offset = ClockOffset(("weather",), None, 60, date(2019, 1, first), date(2019, 1, last))
+    assert list(np.flatnonzero(~doubtful_days(days, [offset])) + 1) == list(kept)
