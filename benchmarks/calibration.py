@@ -15,7 +15,7 @@ from tests.needs import ROOT
 from tests.validation.calibration import measured, recovery
 from validation.calibration.procedure import calibrate
 
-TARGETS = {"reflectance": 0.03, "tilt": 1.0, "facing": None, "rating": None}
+TOLERANCES = {"reflectance": 0.03, "tilt": 1.0, "facing": None, "rating": None}
 
 
 def trial(plant, seed):
@@ -28,20 +28,20 @@ def simulated(plant, seeds, jobs):
     with ProcessPoolExecutor(jobs) as pool:
         fits, clocks = zip(*pool.map(partial(trial, plant), seeds), strict=True)
     print(f"SIMULATED, plant {plant!r}: {len(seeds)} trials of 14 days from seed {seeds[0]}")
-    for quantity, target in TARGETS.items():
+    for quantity, tolerance in TOLERANCES.items():
         errors, covered = np.reshape([fit[quantity] for fit in fits if quantity in fit], (-1, 2)).T
         text = f"  {quantity}: {len(fits) - len(errors)} refused"
         if len(errors):
-            if target:
-                text += f", {np.sum(np.abs(errors) <= target)} within {target} (target: all)"
+            if tolerance:
+                text += f", {np.sum(np.abs(errors) <= tolerance)} within {tolerance}"
             text += (
                 f"; mean error {errors.mean():+.3f}, RMS {np.sqrt(np.mean(errors**2)):.3f},"
                 f" worst {np.abs(errors).max():.3f}; interval covers {covered.mean():.1%}"
             )
         print(text)
     false, whole, single = np.sum(clocks, axis=0)
-    print(f"  an hour's clock error told in {whole} (target: all), and from one day in {single}")
-    print(f"  right clocks reported as wrong in {false} (target 0)", flush=True)
+    print(f"  an hour's clock error told in {whole}, and from one day in {single}")
+    print(f"  right clocks reported as wrong in {false}", flush=True)
 
 
 def temperatures():
@@ -60,7 +60,7 @@ def temperatures():
             before, after = score["before"], score["after"]
             print(
                 f"MEASURED, {name}, {score['array']}: RMSE on the second half {after['rmse']:.2f} K"
-                f" (target 2.2), MBE {after['mbe']:+.2f}, n {after['n']};"
+                f", MBE {after['mbe']:+.2f}, n {after['n']};"
                 f" uncalibrated {before['rmse']:.2f}",
                 flush=True,
             )

@@ -21,10 +21,10 @@ def main():
             print(
                 f"{days} SIMULATED days of 6 arrays, {found['days_read']} read and"
                 f" {len(found['fitted'])} settings fitted: {seconds:.0f} s, {cpu:.0f} s of CPU"
-                f" (target 90), {peak:.0f} MB (target 500)",
+                f", {peak:.0f} MB",
                 flush=True,
             )
-    print(f"a year over two months: {costs[1] / costs[0]:.2f} (target under 2)")
+    print(f"a year over two months: {costs[1] / costs[0]:.2f}")
 
 
 if __name__ == "__main__":

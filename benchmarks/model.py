@@ -3,11 +3,13 @@
 Times are CPU seconds, the best of three, or of one for the slowest runs.
 """
 
+import argparse
 import resource
 import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,10 +20,13 @@ from model.plant import Models
 from model.values import unix_seconds
 from tests.model.plants import PILOT, ROW, SITE, changed, weather
 
-ARRAYS = {
-    "one module": PILOT,
-    "a row of six": ROW,
-    "a row of six behind another": changed(ROW, row_pitch=4.21),
+HALF_CELLS = changed(ROW, module=changed(ROW.module, cells=144, half_cells=True))
+CASES = {
+    "a row of six": (ROW, "optical"),
+    "a row of six full-cell modules": (ROW, "cells"),
+    "a row of six half-cell modules": (HALF_CELLS, "cells"),
+    "the same behind another row": (changed(HALF_CELLS, row_pitch=4.21), "cells"),
+    "one full-cell module": (PILOT, "cells"),
 }
 
 
@@ -56,7 +61,7 @@ def compare_heat(year):
     given = light, year.temp_air, year.wind_speed
     ours = cpu_seconds(lambda: thermal.module_temperature(*given))
     peer = cpu_seconds(lambda: temperature.fuentes(*given, 45), repeats=1)
-    print(f"layers {ours:.2f} s, fuentes {peer:.1f} s: {peer / ours:.0f} times as fast (target 30)")
+    print(f"layers {ours:.2f} s, fuentes {peer:.1f} s: {peer / ours:.0f} times as fast")
 
 
 def compare_sun(year):
@@ -64,23 +69,19 @@ def compare_sun(year):
     spa = solarposition.spa_python(year.index, SITE.latitude, SITE.longitude, SITE.altitude)
     other, turn = np.radians(spa.apparent_zenith), np.radians(spa.azimuth) - azimuth
     apart = np.hypot(other - zenith, np.sin(zenith) * np.sin(turn))[spa.apparent_zenith < 90]
-    print(f"the sun by day is within {np.degrees(apart.max()):.4f}° of SPA (target 0.01)")
+    print(f"the sun by day is within {np.degrees(apart.max()):.4f}° of SPA")
 
 
-def compare_chain(year):
+def compare_chain(year, repeats):
     # ModelChain is handed DNI and DHI; ours has to split GHI itself.
     split = chain.sky(year, SITE, Models())[["ghi", "dni", "dhi", "temp_air", "wind_speed"]]
-    peer = cpu_seconds(lambda: model_chain(split))
+    peer = cpu_seconds(lambda: model_chain(split), repeats)
     print(f"ModelChain {peer:.2f} s")
-    for mirror, target in (("optical", 0.5), ("cells", 3)):
-        for name, array in ARRAYS.items():
-            models = Models(mirror=mirror)
-            ours = cpu_seconds(lambda a=array, m=models: chain.estimate(year, SITE, a, m))
-            print(f"  {mirror}, {name}: {ours:.2f} s, {ours / peer:.2f} of it (target {target})")
-    for name, array in (("one module", PILOT), ("a row of six", ROW)):
-        halved = changed(array, module=changed(array.module, cells=144, half_cells=True))
-        ours = cpu_seconds(lambda a=halved: chain.estimate(year, SITE, a, Models()), repeats=1)
-        print(f"  cells, {name}, 144 half cells: {ours:.2f} s, {ours / peer:.2f} of it (target 3)")
+    for name, (array, mirror) in CASES.items():
+        ours = cpu_seconds(
+            partial(chain.estimate, year, SITE, array, Models(mirror=mirror)), repeats
+        )
+        print(f"  {mirror}, {name}: {ours:.2f} s, {ours / peer:.2f} times ModelChain", flush=True)
 
 
 def run_years(years):
@@ -97,25 +98,31 @@ def run_years(years):
 
 def compare_years():
     def measured(years):
-        command = [sys.executable, "-m", "benchmarks.model", str(years)]
+        command = [sys.executable, "-m", "benchmarks.model", "--years", str(years)]
         return map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
 
     (one, _), (ten, megabytes) = measured(1), measured(10)
-    print(f"ten years with cells: {ten:.1f} s, {ten / one:.1f} times one year (target 10)")
-    print(f"  peak memory {megabytes:.0f} MB (target 1000)")
+    print(f"ten years with cells: {ten:.1f} s, {ten / one:.1f} times one year")
+    print(f"  peak memory {megabytes:.0f} MB")
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--chain-only", action="store_true", help="only against ModelChain")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--years", type=int, help=argparse.SUPPRESS)
+    options = parser.parse_args()
     warnings.simplefilter("ignore", DeprecationWarning)
-    if sys.argv[1:]:
-        run_years(int(sys.argv[1]))
+    if options.years:
+        run_years(options.years)
         return
-    # First, because a child's peak memory starts from its parent's.
-    compare_years()
+    if not options.chain_only:
+        compare_years()  # first, because a child's peak memory starts from its parent's
     year = weather("2019-01-01", 365)
-    compare_heat(year)
-    compare_sun(year)
-    compare_chain(year)
+    compare_chain(year, options.repeats)
+    if not options.chain_only:
+        compare_heat(year)
+        compare_sun(year)
 
 
 if __name__ == "__main__":

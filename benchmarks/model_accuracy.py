@@ -1,6 +1,7 @@
 """The model's errors on measured data beside pvlib's, and its yearly mirror gains."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 
@@ -11,21 +12,29 @@ from tests.model.plants import ROW, SITE, changed, weather, with_mirror
 
 
 def module_temperatures():
-    print("back of the module, MBE / RMSE in K: pvlib's week, Sandia's day, mean RMSE")
-    tables = measured.pvlib_week(), measured.sandia_day()
+    print("back of the module, MBE / RMSE in K: pvlib's week, Sandia's day, RSF II; mean RMSE")
+    tables = measured.pvlib_week(), measured.sandia_day(), measured.rsf_roof()
     sets = [measured.temperature_errors(table) for table in tables]
     for name in sets[0]:
         cells = (f"{errors[name][0]:+.2f} / {errors[name][1]:.2f}" for errors in sets)
         mean = np.mean([errors[name][1] for errors in sets])
         print(f"  {name:18} {'   '.join(cells)}   {mean:.2f}")
-    print("  (target: layers has the lowest mean)")
 
 
 def yearly_power():
-    rows, *errors = measured.nist_errors()
-    print(f"DC power at NIST, {rows} hours (target: no worse than MBE +4.8 %, RMSE 16.0 %)")
-    for name, (bias, rmse) in zip(("pvstation", "pvlib's plain chain"), errors, strict=True):
-        print(f"  {name:20} MBE {bias:+.1f} %, RMSE {rmse:.1f} %")
+    for loss_factor, how in ((False, "with no losses"), (True, "with one fitted loss factor each")):
+        rows, *errors = measured.nist_errors(loss_factor=loss_factor)
+        print(f"DC power at NIST, {rows} hours, {how}")
+        for name, (bias, rmse) in zip(("pvstation", "pvlib's plain chain"), errors, strict=True):
+            print(f"  {name:20} MBE {bias:+z.1f} %, RMSE {rmse:.1f} %")
+
+
+def daily_power():
+    print("DC power at Sandia, RMSE of the two systems, with no quality flags")
+    for in_plane, start in product((False, True), ("00:00", "13:00")):
+        first, second = measured.sandia_power_errors(start, in_plane)
+        sensor = "the in-plane sensor" if in_plane else "GHI"
+        print(f"  from {sensor}, from {start} on: {first:.1f} and {second:.1f} %")
 
 
 def mirror_gains():
@@ -46,4 +55,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", DeprecationWarning)
     module_temperatures()
     yearly_power()
+    daily_power()
     mirror_gains()

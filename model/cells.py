@@ -42,7 +42,8 @@ class _Effort(NamedTuple):
     bisections: int  # for each current, of its division between parallel branches
 
 
-# The least effort that keeps the search's error near 0.5 %; see `benchmarks/model_cells.py`.
+# Found by trial: the least effort that kept the error near 0.5 % on 4,800 patterns of irradiance.
+# `python -m benchmarks.model_cells` measures that error.
 _EFFORTS = _Effort(1.2, 12, 2), _Effort(1.5, 20, 3), _Effort(np.inf, 32, 4)
 
 

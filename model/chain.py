@@ -1,7 +1,7 @@
-"""The whole model: from a table of weather to an array's light, temperature and power.
+"""The whole model: from a table of weather to an array's irradiance, temperature and power.
 
-A row's result depends only on the weather of the `MEMORY` before it (and, with DIRINT, on the
-row after it), so any stretch can be recomputed alone.
+A row's result depends only on the weather during the `MEMORY` before it (and, with DIRINT, on the
+next row). So any period can be recomputed alone.
 """
 
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from model.plant import Array, Models, Site
 from model.values import Columns, Values, unix_seconds, within_limits
 
 MEMORY = pd.Timedelta(hours=24)
+"""How far back the weather can affect a result, through the cloud cover and the module's heat."""
 ROWS_IN_A_PART = 100_000
 WEATHER = (
     "ghi",
@@ -37,7 +38,7 @@ _SKY = (
     "dhi_horizon",
     "temp_sky",
 )
-_YEAR = 365.25 * sun.DAY
+_YEAR = 365.25 * sun.DAY  # s
 
 
 def columns_of(table: pd.DataFrame, names: tuple[str, ...] = WEATHER + _SKY) -> dict[str, Values]:
@@ -60,11 +61,9 @@ def _times(seconds: Values) -> pd.DatetimeIndex:
 
 
 def sky(weather: pd.DataFrame, site: Site, models: Models) -> pd.DataFrame:
-    """The weather, with the sun and the parts of the sky's light and heat that arrays share.
+    """The weather, with the solar position, irradiance components and sky temperature added.
 
-    `weather` has rising UTC times and any of the `WEATHER` columns. `period` is the seconds of
-    the mean that ends at each time, and the sun is taken at its middle. Light a little below 0
-    counts as 0 and an impossible value as missing. What cannot be worked out is NaN.
+    `weather` is as for `estimate`. The result serves every array of the site.
     """
     seconds = unix_seconds(weather.index)
     given = dict.fromkeys(WEATHER, np.full(len(seconds), np.nan)) | columns_of(weather, WEATHER)
@@ -105,10 +104,11 @@ def solve(
     seconds: Values | None = None,
     years: Values | float = 0.0,
 ) -> dict[str, Values]:
-    """`array_estimate` on plain arrays, such as `columns_of` a sky.
+    """`array_estimate` on plain arrays, such as the `columns_of` a sky.
 
-    The mirror stands at `reflector_tilt` degrees, and is gone where that is NaN. Without Unix
-    times in `seconds`, every row is in steady state and their order is free. `years` is the age.
+    `reflector_tilt` is in degrees, and NaN where there is no mirror. Without Unix times in
+    `seconds`, every row is in thermal steady state and the rows may be in any order. `years` is the
+    array's age.
     """
     incoming = light.incoming(sky, site, array, models)
     tilts = np.full(len(incoming.beam), reflector_tilt if array.mirror else np.nan, float)
@@ -162,9 +162,10 @@ def _age(array: Array, index: pd.Index) -> Values | float:
 
 
 def array_estimate(sky: pd.DataFrame, site: Site, array: Array, models: Models) -> pd.DataFrame:
-    """One array's light, temperature and power under a `sky`. docs/model.md lists the columns.
+    """One array's irradiance, temperature and power under a `sky`.
 
-    A `poa_global` column in `sky` is light measured in this array's plane, away from any mirror.
+    A `poa_global` column in `sky` is the irradiance measured in this array's plane, away from any
+    mirror, by a sensor of the kind `array.poa_sensor`. docs/model.md lists the result's columns.
     """
     seconds, columns = unix_seconds(sky.index), columns_of(sky)
     tilts = reflector.tilt_at(array.mirror, _times(_middles(seconds, columns)), site.timezone)
@@ -173,7 +174,18 @@ def array_estimate(sky: pd.DataFrame, site: Site, array: Array, models: Models) 
 
 
 def estimate(weather: pd.DataFrame, site: Site, array: Array, models: Models) -> pd.DataFrame:
-    """The columns of `sky` and of `array_estimate` together; `poa_global` is the estimate's."""
+    """An array's irradiance in W/m², temperatures in °C and power in W, for each row of weather.
+
+    `weather` has a DatetimeIndex in rising order (times without a zone count as UTC). It needs
+    irradiance in W/m² (`ghi`; or `dni` and `dhi`; or `poa_global`), `temp_air` in °C and
+    `wind_speed` in m/s. `relative_humidity` in % and `pressure` in Pa are optional. If a row is a
+    mean that ends at its time, `period` gives its length in seconds, and the sun is taken at its
+    middle.
+
+    Irradiance a little below 0 counts as 0, and an impossible value as missing. A result that
+    cannot be calculated is NaN. The result has the columns of `sky` and of `array_estimate`; its
+    `poa_global` is the estimate. docs/model.md lists the columns, the equations and their sources.
+    """
     shared = sky(weather, site, models)
     return joined(shared, array_estimate(shared, site, array, models))
 
@@ -186,9 +198,10 @@ def joined(sky: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
 def in_parts(
     weather: pd.DataFrame, rows: int = ROWS_IN_A_PART
 ) -> Iterator[tuple[pd.DataFrame, slice]]:
-    """Overlapping stretches of a long table, each with the slice of its results to keep.
+    """Overlapping parts of a long table of weather, each with the slice of its results to keep.
 
-    Estimating each gives what the whole would, in bounded memory.
+    Estimating each part of about `rows` rows gives the same results as the whole, in bounded
+    memory.
     """
     for first in range(0, len(weather), rows):
         start = int(weather.index.searchsorted(weather.index[first] - MEMORY))
@@ -202,36 +215,34 @@ def split_gain(
     reference: Array,
     models: Models,
 ) -> pd.DataFrame:
-    """Why an array gives more than its reference: AC W for each cause, row by row.
+    """Why an array gives more than its reference: AC power in W for each cause, row by row.
 
     The two estimates share one index. `base` is the reference's `p_ac` at this array's rating,
     and all columns add up to this array's `p_ac`; a column's sum over that of `base` is its part
-    of the gain. `shade` counts hidden sky and ground too. `other` is what comes of unlike
-    modules, losses and inverters, and is 0 between twins.
+    of the gain. `shade` counts hidden sky and ground too. `other` is due to different
+    modules, losses, inverters and `power_scale`, and is 0 between identical arrays.
     """
     names = "effective_irradiance", "effective_mirror", "temp_cell", "p_ac_unclipped", "p_ac"
     own, other = columns_of(with_mirror, names), columns_of(without, names)
     scale = array.rating / reference.rating
 
-    def evenly(light: Values, temp_cell: Values, unit: Array = array) -> Values:
-        dc = power.dc_power_uniform(light, temp_cell, unit, models)["p_even"]
-        return power.apply_losses_and_inverter(dc, unit, _age(unit, without.index))[
-            "p_ac_unclipped"
-        ]
+    def uniform_ac(light: Values, temp_cell: Values, of: Array = array) -> Values:
+        dc = power.dc_power_uniform(light, temp_cell, of, models)["p_even"]
+        return power.apply_losses_and_inverter(dc, of, _age(of, without.index))["p_ac_unclipped"]
 
-    light, cooler = own["effective_irradiance"], other["temp_cell"]
-    start = scale * evenly(other["effective_irradiance"], cooler, reference)
-    twin = evenly(other["effective_irradiance"], cooler)
-    shaded = evenly(light - own["effective_mirror"] + other["effective_mirror"], cooler)
-    lit, heated = evenly(light, cooler), evenly(light, own["temp_cell"])
+    light, reference_temp = own["effective_irradiance"], other["temp_cell"]
+    start = scale * uniform_ac(other["effective_irradiance"], reference_temp, reference)
+    identical = uniform_ac(other["effective_irradiance"], reference_temp)
+    shaded = uniform_ac(light - own["effective_mirror"] + other["effective_mirror"], reference_temp)
+    lit, heated = uniform_ac(light, reference_temp), uniform_ac(light, own["temp_cell"])
     clipped = [each["p_ac"] - each["p_ac_unclipped"] for each in (own, other)]
     parts = {
         "base": scale * other["p_ac"],
         "light": lit - shaded,
-        "shade": shaded - twin,
+        "shade": shaded - identical,
         "mismatch": own["p_ac_unclipped"] - heated - (scale * other["p_ac_unclipped"] - start),
         "heat": heated - lit,
         "clipping": clipped[0] - scale * clipped[1],
-        "other": twin - start,
+        "other": identical - start,
     }
     return pd.DataFrame(parts, with_mirror.index)

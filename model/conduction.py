@@ -1,9 +1,14 @@
-"""Transient heat flow through a module's thickness, for a whole series at once.
+"""Transient heat conduction through a module's thickness, for a whole time series at once.
 
-Each step is implicit, so the thin silicon cannot ring, and its storage term is fitted so that the
-module's main time constant decays exactly whatever the step. The faces' losses are made linear
-about a one-volume solution. The whole series is then one banded triangular system for LAPACK,
-and no Python loop runs over time.
+Goal: the temperature of each layer, with heat conserved at any time step, and with no Python loop
+over time. The physics is that of Garrido Jiménez (2020); the numerical scheme is not.
+
+Method: each layer is one or more finite volumes (`model.laminate`). Each time step is implicit, so
+the thin silicon cannot make the solution oscillate. The heat-storage term is scaled so that the
+module's main time constant decays exactly, whatever the step. Convection and radiation are not
+linear, so the module is first solved as one lumped volume, and the losses of its two faces are
+linearised around that solution. The whole series is then one banded triangular system, which LAPACK
+solves.
 """
 
 from dataclasses import dataclass
@@ -16,16 +21,16 @@ from scipy.linalg.lapack import dtbtrs
 from model.laminate import Mesh
 from model.values import KELVIN, Values, take
 
-LONGEST_STEP = 2 * 3600.0  # s; after a longer gap a module starts afresh, in steady state
-_FREE_CONVECTION = 1.5  # W/(m² K^(4/3))
+LONGEST_STEP = 2 * 3600.0  # s; after a longer gap a module starts again in steady state
+_FREE_CONVECTION = 1.5  # W/(m² K^(4/3)); the usual value for a flat plate in air, not fitted
 _LUMPED_PASSES = 2
 _BLOCK = 100_000  # rows times volumes squared, to stay in the processor's cache
 
 
 class Exposure(NamedTuple):
-    """What a module meets at each time. Any of these may be one number."""
+    """A module's boundary conditions at each time. Any of these may be one number."""
 
-    light_front: Values | float  # W/m²
+    light_front: Values | float  # W/m² that enter the face
     light_rear: Values | float
     power: Values | float  # W/m² that the cells would deliver at 25 °C
     temp_air: Values | float  # °C, and the ground's too
@@ -35,15 +40,15 @@ class Exposure(NamedTuple):
     sky_view: Values | float  # of the front; the rear sees the rest
     gamma_pdc: float = 0.0  # 1/K
     radiation_scale: float = 1.0
-    rear_cooling: float = 1.0  # share of its heat loss in free air that the rear keeps
+    rear_cooling: float = 1.0  # the fraction of its heat loss in free air that the rear keeps
 
 
 @dataclass(frozen=True)
 class State:
-    """All that is needed to carry on from the last row. Plain numbers, so it can be saved."""
+    """All that is needed to continue after the last row, as plain numbers that can be saved."""
 
-    seconds: float
-    temperatures: list[list[float]]
+    seconds: float  # Unix time
+    temperatures: list[list[float]]  # °C of each volume, for each pass of the solution
 
 
 @dataclass(frozen=True)
@@ -110,20 +115,20 @@ def _pass(
     """From a guess of the faces' temperatures: the volumes', the faces', and the final state."""
     slope, offset = _linear_losses(mesh, given, faces)
     cooling, capacity = slope.sum(axis=0), mesh.capacity.sum()
-    # Warmer cells deliver less, and what they keep offsets some of the cooling.
-    keeping = np.maximum(given.power * given.gamma_pdc, -cooling / 2)
-    cooling += keeping
+    # Warmer cells deliver less power. The rest stays as heat, which offsets some of the cooling.
+    feedback = np.maximum(given.power * given.gamma_pdc, -cooling / 2)
+    cooling += feedback
     time_constants = steps * cooling / capacity
-    memory = 1 / np.expm1(np.minimum(time_constants, 60))
-    storage = mesh.capacity[:, None] * (memory * cooling / capacity)
+    persistence = 1 / np.expm1(np.minimum(time_constants, 60))
+    storage = mesh.capacity[:, None] * (persistence * cooling / capacity)
 
     cell = mesh.cell[:, None]
     heat = mesh.absorbed[0, :, None] * given.light_front
     heat += mesh.absorbed[1, :, None] * given.light_rear
-    heat -= cell * (given.power - 25 * keeping)
+    heat -= cell * (given.power - 25 * feedback)
     between = np.concatenate([[0], mesh.conductance, [0]])
     diagonal = storage + (between[:-1] + between[1:])[:, None]
-    diagonal += cell * keeping
+    diagonal += cell * feedback
     for face, volume in enumerate((0, -1)):
         diagonal[volume] += slope[face]
         heat[volume] += offset[face]
@@ -131,7 +136,7 @@ def _pass(
     ends = _march(mesh, diagonal, storage, heat, start)
     # Only the module as a whole lags within a step. This form keeps the heat balance exact.
     rise = np.diff(mesh.capacity @ ends, prepend=mesh.capacity @ start) / capacity
-    means = ends - (1 / time_constants - memory) * rise
+    means = ends - (1 / time_constants - persistence) * rise
     outer = means[[0, -1]]
     return means, outer - (slope * outer - offset) * mesh.skin[:, None], ends[:, -1]
 
@@ -141,7 +146,7 @@ def solve(
 ) -> Temperatures:
     """Temperatures at rising Unix times, or each row's steady state if there are no times.
 
-    A row with a missing input gives NaN and is stepped over. Without a `state` from an earlier
+    A row with a missing input gives NaN and is skipped. Without a `state` from an earlier
     call, the first row is in steady state.
     """
     times, *series = np.broadcast_arrays(np.zeros(1) if seconds is None else seconds, *exposure[:8])
@@ -164,6 +169,7 @@ def solve(
     for first in range(0, len(rows), size):
         block, block_steps = rows[first : first + size], steps[first : first + size]
         part = exposure._replace(**take(given, block))  # type: ignore[arg-type]
+        # The first guess is a typical module's: 1 K above the air for each 35 W/m².
         faces = np.array([part.temp_air + part.light_front / 35] * 2)
         for number, each in enumerate(meshes):
             means, faces, starts[number] = _pass(each, part, block_steps, faces, starts[number])

@@ -25,7 +25,7 @@ class Diode(NamedTuple):
     saturation_current: Values
     resistance_series: float
     resistance_shunt: float
-    thermal_voltage: Values  # kT/q times the ideality and the cells in series
+    thermal_voltage: Values  # nNsVth: kT/q times the ideality factor and the cells in series
 
     def for_each(self, count: int) -> "Diode":
         """The same, with `count` values of each parameter that may vary."""
@@ -44,37 +44,38 @@ class Diode(NamedTuple):
 
 @lru_cache(maxsize=64)
 def fit(module: Module) -> tuple[float, float, float]:
-    """Series and shunt resistance in ohm, and the thermal voltage in V at 25 °C.
+    """Series and shunt resistance in ohm, and the modified ideality factor nNsVth in V at 25 °C.
 
-    The curve passes through the datasheet's three points, peaks at the middle one, and has the
-    shunt's slope at short circuit (Sera, Teodorescu and Rodriguez 2007). A datasheet that no
-    such curve meets gets the nearest that does.
+    They are fitted so that the I-V curve passes through the datasheet's three points, has its
+    maximum power at the middle one, and has the shunt's slope at short circuit (Sera, Teodorescu
+    and Rodriguez 2007). If no curve meets all of these, the nearest one is taken.
     """
     v_mp, i_mp, v_oc, i_sc = module.datasheet
     given = module.cell_shunt_resistance
 
-    def parameters(unknown: Values) -> tuple[float, float, float]:
-        shunt = given * module.cells_in_series if given else np.exp(unknown[2]) * v_oc / i_sc
-        return unknown[0] * v_oc / i_sc, shunt, unknown[1] * v_oc
+    def parameters(scaled: Values) -> tuple[float, float, float]:
+        shunt = given * module.cells_in_series if given else np.exp(scaled[2]) * v_oc / i_sc
+        return scaled[0] * v_oc / i_sc, shunt, scaled[1] * v_oc
 
-    def misses(unknown: Values) -> list[float]:
-        series, shunt, thermal = parameters(unknown)
-        at_voc = i_sc * (1 + series / shunt) - v_oc / shunt  # the diode's current there
+    def residuals(scaled: Values) -> list[float]:
+        series, shunt, thermal = parameters(scaled)
+        diode_at_voc = i_sc * (1 + series / shunt) - v_oc / shunt
         junction = v_mp + i_mp * series
-        at_mp = at_voc * np.exp((junction - v_oc) / thermal)
-        slope = at_mp / thermal + 1 / shunt
+        diode_at_mp = diode_at_voc * np.exp((junction - v_oc) / thermal)
+        slope = diode_at_mp / thermal + 1 / shunt
         # The third condition, solved for the shunt and in logarithms, where it is well scaled.
-        at_sc = np.log(abs(at_voc) / thermal) + (i_sc * series - v_oc) / thermal
+        at_sc = np.log(abs(diode_at_voc) / thermal) + (i_sc * series - v_oc) / thermal
         return [
-            (at_voc - at_mp + (v_oc - junction) / shunt) / i_mp - 1,
+            (diode_at_voc - diode_at_mp + (v_oc - junction) / shunt) / i_mp - 1,
             v_mp * slope / (1 + series * slope) / i_mp - 1,
             0.0 if given else 1e-3 * (at_sc - np.log(max(series, 1e-9) / shunt / (shunt - series))),
         ]
 
     ideal = module.cells_in_series * Boltzmann * _STC / elementary_charge / v_oc
+    # Rs and ln(Rsh) are in units of v_oc / i_sc, and nNsVth in v_oc. The start is typical silicon.
     start = [0.05, np.clip(1.1 * ideal, 0.03, 0.08), 6.0]
     bounds = [1e-4, 0.015, 2.0], [0.3, 0.12, 12.0]
-    best = least_squares(misses, start, bounds=bounds, x_scale=start, gtol=1e-14)
+    best = least_squares(residuals, start, bounds=bounds, x_scale=start, gtol=1e-14)
     series, shunt, thermal = parameters(best.x)
     return float(series), float(shunt), float(thermal)
 
@@ -85,7 +86,12 @@ def v_oc(module: Module, temp_cell: Values) -> Values:
 
 
 def calcparams(module: Module, effective_irradiance: Values, temp_cell: Values) -> Diode:
-    """The parameters at W/m² and °C, such that i_sc and v_oc follow the datasheet's slopes."""
+    """A module's parameters at an irradiance in W/m² and a cell temperature in °C.
+
+    i_sc and v_oc follow the datasheet's temperature coefficients, and the resistances are constant.
+    This is the scaling of Crapuchetti, Hermida and Puppo (2014), except that nNsVth is proportional
+    to the absolute temperature.
+    """
     i_sc = module.datasheet[3]
     series, shunt, thermal = fit(module)
     warmer = np.clip(temp_cell, *_TEMPERATURES) - 25
@@ -97,7 +103,7 @@ def calcparams(module: Module, effective_irradiance: Values, temp_cell: Values) 
 
 
 def one_cell(module: Module, temp_cell: Values) -> Diode:
-    """One cell, or half cell, at 1000 W/m²."""
+    """The parameters of one cell, or half cell, at 1000 W/m² and a temperature in °C."""
     whole = calcparams(module, np.array(1000.0), temp_cell)
     series, parallel = module.cells_in_series, module.cells // module.cells_in_series
     return Diode(
@@ -112,13 +118,13 @@ def one_cell(module: Module, temp_cell: Values) -> Diode:
 def operating_point(
     diode: Diode, window: tuple[float, float] = (0.0, np.inf)
 ) -> tuple[Values, Values, Values]:
-    """Maximum power in W; then the power and the voltage at the best voltage within a window."""
+    """The maximum power in W, and the W and V of the best point within a window of voltages."""
     peak = pvsystem.max_power_point(*diode, method="newton")
     # A window that lies above the whole curve leaves the module at open circuit.
-    v_oc = singlediode.estimate_voc(
+    open_circuit = singlediode.estimate_voc(
         diode.photocurrent, diode.saturation_current, diode.thermal_voltage
     )
-    voltage = np.minimum(np.clip(peak["v_mp"], *window), v_oc)
+    voltage = np.minimum(np.clip(peak["v_mp"], *window), open_circuit)
     power = np.array(peak["p_mp"])
     held = np.flatnonzero(voltage != peak["v_mp"])
     if held.size:

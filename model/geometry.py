@@ -1,9 +1,15 @@
-"""Exactly which part of a panel a direction reaches, directly or by way of a mirror.
+"""Which part of a panel the light from a direction reaches, directly or by way of a mirror.
 
-x runs along the hinge, y is level and points the way that the panel faces, z is up, and the
-origin is the middle of the panel's lower edge. Seen along any direction, the mirror, the row in
-front and their images in the mirror each cover a parallelogram of the panel. Shade and mirrored
-light are unions and differences of these, kept as signed trapezoids whose area is known.
+Goal: the exact shaded and mirror-lit fraction of every cell, for many directions at once.
+
+Axes: x runs along the mirror's hinge, y is horizontal and points the way that the panel faces, and
+z is up. The origin is the middle of the panel's lower edge. Lengths are in m.
+
+Method: every mirror and every row is a rectangle, a *sheet*. Projected along a direction, a sheet
+covers a parallelogram of the panel's plane. Reflected light is treated as going straight through
+the mirror, where it meets the images of the other sheets. Shade and mirrored light are then unions
+and differences of parallelograms. Such a *region* is kept as a list of trapezoids (*patches*) to be
+added or subtracted, and a trapezoid's area within a cell has a closed form.
 """
 
 from collections.abc import Iterator
@@ -22,7 +28,7 @@ _NARROW = 1e-7  # m; the least that a side counts as slanting within a cell
 
 @dataclass(frozen=True)
 class Scene:
-    """A panel and what stands in front of it, in degrees and metres."""
+    """A panel, its mirror and the neighbouring rows, in degrees and m."""
 
     surface_tilt: float
     panel_length: float
@@ -31,8 +37,8 @@ class Scene:
     reflector_length: float = 0.0
     reflector_width: float = 0.0
     gap: float = 0.0
-    row_pitch: float | None = None  # to the lower edge of a like row in front
-    row_behind: float | None = None  # to that of a like row behind, which has the same mirror
+    row_pitch: float | None = None  # to the lower edge of an identical row in front
+    row_behind: float | None = None  # to that of one behind, which has an identical mirror
 
     @property
     def panel_normal(self) -> Values:
@@ -86,7 +92,7 @@ class _Sheet(NamedTuple):
 
 
 class _Patch(NamedTuple):
-    """One trapezoid on the panel for each of some directions, to be added or taken away.
+    """One trapezoid on the panel for each of some directions, to be added or subtracted.
 
     `shape` holds the bottom and top, up the slope, then x at the lower edge and the slope of the
     left side, then those of the right side.
@@ -101,6 +107,7 @@ Region = list[_Patch]
 
 
 def _sheet(start: float, heading: Values, length: float, width: float) -> _Sheet:
+    """A sheet whose lower edge is at y = `start`, and which rises along a unit vector."""
     foot = np.array([0, start, 0])
     return _Sheet(np.column_stack([foot, foot + length * heading]), width if length else 0.0)
 
@@ -149,14 +156,14 @@ def _project(sheet: _Sheet, scene: Scene, directions: Values) -> Region:
 
 
 def _crossing(first: Values, second: Values, bottom: Values, top: Values) -> Values:
-    """Where two sides cross, held between bottom and top."""
+    """Where two sides cross, limited to between bottom and top."""
     closing = second[1] - first[1]
     crossing = (first[0] - second[0]) / np.where(closing == 0, 1e-30, closing)
     return np.asarray(np.clip(crossing, bottom, top))
 
 
 def _overlap(patch: _Patch, other: _Patch) -> Iterator[_Patch]:
-    """What two patches share, with the opposite of the first one's sign."""
+    """The intersection of two patches, with the opposite of the first one's sign."""
     rows, mine, theirs = np.intersect1d(patch.rows, other.rows, True, return_indices=True)
     a, b = patch.shape[:, mine], other.shape[:, theirs]
     bottom, top = np.maximum(a[0], b[0]), np.minimum(a[1], b[1])
@@ -179,6 +186,7 @@ def _overlap(patch: _Patch, other: _Patch) -> Iterator[_Patch]:
 
 
 def _without(region: Region, covers: Region) -> Region:
+    """A region minus some parallelograms, by inclusion and exclusion."""
     for cover in covers:
         region = region + [part for patch in region for part in _overlap(patch, cover)]
     return region
@@ -274,7 +282,7 @@ def paint(cells: NDArray[Any], region: Region, scene: Scene, light: Values) -> N
 
 
 def shares(scene: Scene, directions: Values, grid: tuple[int, int] = (1, 1)) -> Values:
-    """The shaded and the mirror-lit share of each cell: 2 by n by across by up the slope."""
+    """The shaded and the mirror-lit fraction of each cell: 2 by n by across by up the slope."""
     count = directions.shape[1]
     both = np.zeros((2, count, *grid))
     for cells, region in zip(both, (shade, mirror_light), strict=True):

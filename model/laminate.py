@@ -18,7 +18,7 @@ class Layer(NamedTuple):
     conductivity: float  # W/(m K)
     density: float  # kg/m³
     heat_capacity: float  # J/(kg K)
-    absorption: float  # 1/mm, decadic
+    absorption: float  # 1/mm; a layer transmits 10^(-absorption x thickness)
     emissivity: float = 0.85
     reflectance: float = 0.04
 
@@ -42,11 +42,12 @@ DUST_TYPES = {
 
 
 def dust_layer(dust: Dust) -> Layer:
+    """The layer of a dust's type, with any properties that the settings give instead."""
     return DUST_TYPES[dust.type]._replace(**dust.model_dump(exclude={"type"}, exclude_none=True))
 
 
 def layers_of(bifacial: bool = False, dust: Dust | None = None) -> tuple[Layer, ...]:
-    """From front to back."""
+    """A module's layers, from front to back."""
     clean = GLASS, EVA, SILICON, EVA, GLASS if bifacial else TEDLAR
     return (dust_layer(dust), *clean) if dust and dust.thickness > 1e-6 else clean
 
@@ -58,13 +59,13 @@ class Mesh:
     depth: Values  # mm from the front face to each volume's middle
     capacity: Values  # J/(m² K)
     conductance: Values  # W/(m² K) between neighbours
-    absorbed: Values  # share of each face's light that each volume takes
-    cell: Values  # each volume's share of the cells
+    absorbed: Values  # the fraction of each face's irradiance that each volume absorbs
+    cell: Values  # each volume's fraction of the silicon
     skin: Values  # m² K/W from each face to the nearest volume's middle
     emissivity: Values
 
     def lumped(self) -> "Mesh":
-        """All in one volume, which stands where the cells are."""
+        """The whole module as one volume, at the depth of the cells."""
         from_front = self.skin[0] + np.concatenate([[0], np.cumsum(1 / self.conductance)])
         to_cell = from_front @ self.cell
         return Mesh(
@@ -80,7 +81,7 @@ class Mesh:
 
 @lru_cache(maxsize=64)
 def mesh_of(layers: tuple[Layer, ...], volumes: int = 1, capacity_scale: float = 1.0) -> Mesh:
-    """Cut each layer into equal volumes."""
+    """Cut each layer into `volumes` equal finite volumes. `capacity_scale` multiplies J/(m² K)."""
     properties = np.repeat(np.array(layers, float), volumes, axis=0).T
     whole, conductivity, density, heat_capacity, absorption, emissivity, reflectance = properties
     mm = whole / volumes

@@ -171,9 +171,6 @@ def incoming(sky: Columns, site: Site, array: Array, models: Models) -> Incoming
     return Incoming(sun, beam, diffuse, ground, *orientation, tracker_shade, rear, poa_open, hidden)
 
 
-sources = incoming
-
-
 def scenes(
     array: Array, reflector_tilt: Values, among: NDArray[np.bool]
 ) -> Iterator[tuple[Scene, Rows]]:

@@ -1,4 +1,4 @@
-"""Which way a tracker faces, and how much its neighbours shade it."""
+"""The orientation of a tracker, and the shade from its neighbours."""
 
 import numpy as np
 from pvlib import shading, tracking
@@ -8,18 +8,21 @@ from model.values import Values
 
 
 def track(zenith: Values, azimuth: Values, site: Site, array: Array) -> dict[str, Values]:
-    """`surface_tilt` and `surface_azimuth` in degrees, and the beam's `shaded_share`.
+    """`surface_tilt` and `surface_azimuth` in degrees, and the shaded fraction `shaded_share`.
 
-    At night a tracker rests facing as it does at noon, as flat as it can.
+    The solar zenith and azimuth are in degrees. Single-axis trackers are pvlib's, with the
+    backtracking of Anderson and Mikofski (2020, doi:10.2172/1660126) and the shade of Anderson and
+    Jensen (2024, doi:10.1063/5.0202220). At night a tracker has its noon azimuth and its lowest
+    tilt.
     """
     tracker, facing, pitch = array.tracker, array.surface_azimuth, array.row_pitch
     night = zenith >= 90
     shade = np.zeros(len(zenith))
     if array.mounting in ("horizontal", "polar"):
         axis_tilt = abs(site.latitude) if array.mounting == "polar" else 0.0
-        cover = array.slope_length / pitch if pitch else 1.0
+        gcr = array.slope_length / pitch if pitch else 1.0
         rotation = tracking.singleaxis(
-            zenith, azimuth, axis_tilt, facing, tracker.max_rotation, tracker.backtrack, cover
+            zenith, azimuth, axis_tilt, facing, tracker.max_rotation, tracker.backtrack, gcr
         )["tracker_theta"]
         rotation = np.where(night, 0.0, rotation)
         surface = tracking.calc_surface_orientation(rotation, axis_tilt, facing)
@@ -60,7 +63,7 @@ def mutual_shade(
     column_pitch: float | None,
     row_pitch: float | None,
 ) -> Values:
-    """The shaded share of a tracker that faces the sun, in a grid of like ones.
+    """The shaded fraction of a tracker that faces the sun, in a grid of identical trackers.
 
     Angles are degrees, with the azimuth counted from the meridian; sizes are metres. The
     neighbours beside, in front and on the diagonal count; a pitch of None means there is none.
@@ -68,8 +71,8 @@ def mutual_shade(
     """
     beside, ahead = (column_pitch or 0.0) / width, (row_pitch or 0.0) / width
     cos, sin = np.abs(np.cos(np.radians(azimuth))), np.abs(np.sin(np.radians(azimuth)))
-    tilt, low = np.radians(surface_tilt), np.tan(np.radians(np.minimum(zenith, 89.99)))
-    shadow = length / width * (np.cos(tilt) + np.sin(tilt) * low)
+    tilt, tan_zenith = np.radians(surface_tilt), np.tan(np.radians(np.minimum(zenith, 89.99)))
+    shadow = length / width * (np.cos(tilt) + np.sin(tilt) * tan_zenith)
     neighbours = [(beside, 0.0)] if beside else []
     if ahead:
         neighbours += [(0.0, ahead), (beside, ahead)] if beside else [(0.0, ahead)]

@@ -1,4 +1,4 @@
-"""The description of a site and its arrays. Light to import: the logger loads it too."""
+"""The description of a site and its arrays. It needs no numpy, so the logger can load it."""
 
 from datetime import date
 from typing import Annotated, Any, Literal, Self
@@ -27,7 +27,7 @@ Material = Literal[
 ]
 Tilt = Annotated[float, Field(ge=0, le=90)]
 
-# The middle of each material's published range.
+# The middle of each material's range in Sánchez (2020).
 REFLECTANCES: dict[Material, float] = {
     "silvered_glass": 0.90,
     "metallised_plastic": 0.90,
@@ -37,6 +37,7 @@ REFLECTANCES: dict[Material, float] = {
     "black": 0.0,
 }
 MOST_MODULES_IN_SHADE = 64
+# Typical values of a crystalline silicon cell (V, V and a ratio), for a module with no datasheet.
 _CELL_V_OC, _CELL_V_MP, _I_MP_OVER_I_SC = 0.64, 0.52, 0.94
 _MOST_HORIZON_POINTS = 1000
 _HORIZON_FORM = (
@@ -73,15 +74,21 @@ Horizon = Annotated[
 
 
 class Description(BaseModel):
+    """The base of all settings: immutable, with no unknown key and no NaN."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Site(Description):
+    """Where the plant is, and what surrounds it."""
+
     latitude: float = Field(ge=-90, le=90, description="degrees, north positive")
     longitude: float = Field(ge=-180, le=180, description="degrees, east positive")
     altitude: float = Field(0.0, ge=-500, le=9000, description="m above sea level")
     timezone: str = Field(description="IANA name")
-    albedo: float = Field(0.2, ge=0, le=1, description="share of light that the ground reflects")
+    albedo: float = Field(
+        0.2, ge=0, le=1, description="fraction of the irradiance that the ground reflects"
+    )
     anemometer_height: float = Field(
         10.0, gt=0, le=200, description="m above the roof or ground that the arrays stand on"
     )
@@ -190,7 +197,7 @@ class Mirror(Description):
     """A flat mirror, centred on its row, that rises away from the row's lower edge."""
 
     material: Material | None = Field(None, description="sets reflectance, if that is not given")
-    reflectance: float = Field(ge=0, le=1, description="share of light; 0 for a black sheet")
+    reflectance: float = Field(ge=0, le=1, description="fraction of the light; 0 for a black sheet")
     length: float = Field(ge=0, description="m, from the hinge outwards")
     width: float | None = Field(None, gt=0, description="m; the row's width if not given")
     gap: float = Field(0.0, ge=0, description="m, level, from the row's lower edge to the hinge")
@@ -231,13 +238,15 @@ class Mirror(Description):
 
 
 class Inverter(Description):
+    """An array's inverter, or all its module-level inverters together."""
+
     ac_limit: float | None = Field(None, gt=0, description="W at which it clips")
     efficiency: float = Field(0.96, gt=0, le=1, description="AC over DC power at full load")
     efficiency_curve: Literal["pvwatts", "flat"] = Field(
         "pvwatts", description="pvwatts falls off at low load"
     )
-    mppt_min: float | None = Field(None, gt=0, description="V, the lowest that it tracks")
-    mppt_max: float | None = Field(None, gt=0, description="V, the highest that it tracks")
+    mppt_min: float | None = Field(None, gt=0, description="V, the lower end of the MPPT window")
+    mppt_max: float | None = Field(None, gt=0, description="V, the upper end of the MPPT window")
     mppt: Literal["string", "module"] = Field(
         "string",
         description="module: each module has its own inverter, with an equal share of ac_limit",
@@ -275,8 +284,9 @@ class Thermal(Description):
         "open_rack", description="what is behind the modules: free air, a roof, or no air at all"
     )
     height: float = Field(1.0, gt=0, description="m of the modules' middle above roof or ground")
+    # The two defaults are the flat-plate correlation of Watmuff, Charters and Proctor (1977).
     convection_still: float = Field(
-        2.8, ge=0, le=50, description="W/(m² K) from a face when the anemometer stands still"
+        2.8, ge=0, le=50, description="W/(m² K) from a face at zero wind speed"
     )
     convection_wind: float = Field(
         3.0, ge=0, le=30, description="W/(m² K) more for each m/s of wind at the modules"
@@ -287,12 +297,13 @@ class Thermal(Description):
     heat_capacity_scale: float = Field(
         1.0, ge=0.1, le=3, description="factor on the laminate's heat capacity"
     )
+    # These two are pvlib's defaults, which Faiman (2008) fitted to seven modules in the open.
     u0: float = Field(25.0, gt=0, description="W/(m² K), for the faiman model")
     u1: float = Field(6.84, ge=0, description="W/(m² K) for each m/s, for the faiman model")
 
 
 class Dust(Description):
-    """An even layer on the front glass."""
+    """A uniform layer on the front glass."""
 
     thickness: float = Field(ge=0, le=10, description="mm")
     type: Literal[1, 2, 3, 4, 5, 6] = Field(
@@ -307,34 +318,40 @@ class Dust(Description):
 
 
 class Losses(Description):
-    """Shares lost beyond what the physics gives. None is assumed."""
+    """Losses that the physical model does not include, as fractions. All are 0 by default."""
 
-    soiling: float = Field(0.0, ge=0, lt=1, description="share of the light")
-    mismatch: float = Field(0.0, ge=0, lt=1, description="share of DC power, from unequal modules")
-    dc_wiring: float = Field(0.0, ge=0, le=0.2, description="share of DC power at the rating")
-    initial: float = Field(0.0, ge=0, lt=1, description="share of the rating lost from the start")
-    degradation: float = Field(0.0, ge=0, le=0.1, description="share of the rating lost each year")
+    soiling: float = Field(0.0, ge=0, lt=1, description="fraction of the irradiance")
+    mismatch: float = Field(
+        0.0, ge=0, lt=1, description="fraction of DC power, from unequal modules"
+    )
+    dc_wiring: float = Field(0.0, ge=0, le=0.2, description="fraction of DC power at the rating")
+    initial: float = Field(
+        0.0, ge=0, lt=1, description="fraction of the rating lost from the start"
+    )
+    degradation: float = Field(
+        0.0, ge=0, le=0.1, description="fraction of the rating lost each year"
+    )
     installed: date | None = Field(None, description="the day from which degradation counts")
-    transformer: float = Field(0.0, ge=0, lt=1, description="share of AC power")
-    ac_wiring: float = Field(0.0, ge=0, le=0.2, description="share of AC power at the rating")
+    transformer: float = Field(0.0, ge=0, lt=1, description="fraction of AC power")
+    ac_wiring: float = Field(0.0, ge=0, le=0.2, description="fraction of AC power at the rating")
 
 
 class Array(Description):
-    """One row of modules, side by side and in series, on one inverter."""
+    """One row of modules, side by side and in series, with its inverter."""
 
     surface_tilt: float = Field(ge=0, le=90, description="degrees above horizontal")
     surface_azimuth: float = Field(
-        ge=0, le=360, description="degrees clockwise from north; a tracker's facing at noon"
+        ge=0, le=360, description="degrees clockwise from north; a tracker's at noon"
     )
     module: Module
     modules: int = Field(1, ge=1, description="number in series")
-    strings: int = Field(1, ge=1, description="number of such rows in parallel, all lit alike")
+    strings: int = Field(1, ge=1, description="number of such rows in parallel, all equally lit")
     layout: Literal["portrait", "landscape"] = Field(
         "portrait", description="in portrait the long side runs up the slope"
     )
     tiers: int = Field(1, ge=1, description="modules above one another up the slope")
     row_pitch: float | None = Field(
-        None, gt=0, description="m from the row's lower edge to that of a like row in front"
+        None, gt=0, description="m from the row's lower edge to that of an identical row in front"
     )
     mounting: Mounting = Field("fixed", description="fixed, or the kind of tracker")
     tracker: Tracker = Tracker()
@@ -357,7 +374,7 @@ class Array(Description):
         "pyranometer", description="what measures poa_global; a reference cell is behind glass"
     )
     row_behind: float | None = Field(
-        None, gt=0, description="m from the row's lower edge to that of a like row behind it"
+        None, gt=0, description="m from the row's lower edge to that of an identical row behind it"
     )
 
     @model_validator(mode="after")
@@ -400,16 +417,16 @@ class Array(Description):
 class Models(Description):
     """Which model serves each step. One choice for the plant keeps pairs comparable."""
 
-    mirror: MirrorModel = Field("cells", description="light and power beside a mirror")
+    mirror: MirrorModel = Field("cells", description="irradiance and power beside a mirror")
     decomposition: Literal[
         "erbs", "orgill_hollands", "boland", "dirint", "ruiz_arias", "ruiz_arias_uruguay"
     ] = Field("erbs", description="splits ghi into dni and dhi where they are not measured")
     transposition: Literal["isotropic", "hdkr", "perez"] = Field(
-        "hdkr", description="how diffuse light is spread over the sky"
+        "hdkr", description="the sky model for diffuse irradiance"
     )
     temperature: Literal["layers", "noct", "faiman", "sapm"] = Field(
         "layers", description="module and cell temperature"
     )
     power: Literal["pvwatts", "single_diode"] = Field(
-        "pvwatts", description="DC power under even light"
+        "pvwatts", description="DC power under uniform irradiance"
     )

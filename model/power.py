@@ -1,4 +1,4 @@
-"""From light and cell temperature to DC and AC power."""
+"""From effective irradiance and cell temperature to DC and AC power."""
 
 import numpy as np
 from pvlib import inverter, pvsystem
@@ -8,8 +8,8 @@ from model.geometry import Scene
 from model.plant import Array, Losses, Models
 from model.values import Columns, Rows, Values
 
-_DARK = 1e-3  # W/m², below which there is no curve worth solving
-_LEAST_FOR_MISMATCH = 5.0  # W/m²; dimmer than this an inverter is asleep
+_DARK = 1e-3  # W/m²; below this, no I-V curve is solved
+_LEAST_FOR_MISMATCH = 5.0  # W/m²; below this, an inverter is off
 
 
 def _window(array: Array) -> tuple[float, float]:
@@ -31,10 +31,11 @@ def _pvwatts(effective_irradiance: Values, temp_cell: Values, array: Array) -> V
 def dc_power_uniform(
     effective_irradiance: Values, temp_cell: Values, array: Array, models: Models
 ) -> dict[str, Values]:
-    """`p_even`: W of a new array under even light (W/m²) at °C, within the MPPT window.
+    """`p_even`: the DC power in W of a new, uniformly lit array, within its MPPT window.
 
-    PVWatts (Dobos 2014) or the single diode, scaled to the nameplate. Where a curve is solved,
-    for the single diode or for the window, `v_even` is the string's voltage.
+    The irradiance is in W/m² and the temperature in °C. The model is PVWatts (Dobos 2014,
+    doi:10.2172/1158421), or the single diode scaled to the nameplate. Where an I-V curve is solved,
+    for the single diode or for the window, `v_even` is the voltage at the inverter in V.
     """
     module, (low, high) = array.module, _window(array)
     power = _pvwatts(effective_irradiance, temp_cell, array)
@@ -42,17 +43,17 @@ def dc_power_uniform(
         return {"p_even": power}
     voltage = 0 * power
     lit = np.flatnonzero(np.isfinite(power) & (effective_irradiance > _DARK))
-    # Standard test conditions ride along as the last row.
+    # Standard test conditions are solved too, as the last row.
     curves = diode.calcparams(
         module, np.append(effective_irradiance[lit], 1000), np.append(temp_cell[lit], 25)
     )
     in_series = _in_series(array)
-    peak, held, at = diode.operating_point(curves, (low / in_series, high / in_series))
+    peak, in_window, volts = diode.operating_point(curves, (low / in_series, high / in_series))
     if models.power == "single_diode":
-        power[lit] = array.rating * held[:-1] / peak[-1]
+        power[lit] = array.rating * in_window[:-1] / peak[-1]
     else:
-        power[lit] *= held[:-1] / peak[:-1]
-    voltage[lit] = in_series * at[:-1]
+        power[lit] *= in_window[:-1] / peak[:-1]
+    voltage[lit] = in_series * volts[:-1]
     return {"p_even": power, "v_even": voltage}
 
 
@@ -87,7 +88,7 @@ def _cell_by_cell(
 def mismatch(incoming: light.Incoming, state: Columns, array: Array, models: Models) -> Values:
     """The factor on `p_even` that gives the power with each cell at its own irradiance.
 
-    The result has a line for each MPP tracker: one for a string, or one for each module.
+    The result is MPP trackers by rows: one tracker for a string, or one for each module.
     The cells are scaled to agree with the chosen power model on the bare array. So a mirror's
     gain is the gain of the cells, even with PVWatts, which unlike them is linear in irradiance.
     """
@@ -115,39 +116,38 @@ def mismatch(incoming: light.Incoming, state: Columns, array: Array, models: Mod
 
 
 def ageing(losses: Losses, years: Values | float) -> Values:
-    """The share of its rating that an array keeps after some years. The decline is linear."""
+    """The fraction of its rating that an array keeps after some years of linear degradation."""
     return np.asarray(np.maximum(1 - losses.initial - losses.degradation * years, 0))
 
 
 def apply_losses_and_inverter(
     power: Values, array: Array, years: Values | float = 0.0
 ) -> dict[str, Values]:
-    """Take the new modules' W through losses and inverter.
+    """DC and AC power in W, from the DC `power` in W of new modules, at an age in years.
 
-    `p_dc_unclipped` is on offer at the inverter, and `p_dc` is what it draws. `p_ac_unclipped`
-    and `p_ac` are beyond the transformer and the AC wiring. Wiring loses with the load's square.
+    `p_dc_unclipped` is available at the inverter, after `power_scale` and the DC losses. `p_dc` is
+    what the inverter draws. `p_ac_unclipped` and `p_ac` are after the transformer and the AC
+    wiring. Wiring losses grow with the square of the power. The `pvwatts` efficiency curve is that
+    of Dobos (2014, doi:10.2172/1158421).
     """
-    losses, unit = array.losses, array.inverter
-    offered = power * (array.power_scale * (1 - losses.mismatch) * ageing(losses, years))
-    offered *= 1 - losses.dc_wiring * offered / array.rating
-    full_load = unit.ac_limit / unit.efficiency if unit.ac_limit else array.rating
-    if unit.efficiency_curve == "pvwatts":
-        load = np.clip(offered, 1e-6 * full_load, full_load)
-        efficiency = inverter.pvwatts(load, full_load, unit.efficiency) / load
+    losses, spec = array.losses, array.inverter
+    available = power * (array.power_scale * (1 - losses.mismatch) * ageing(losses, years))
+    available *= 1 - losses.dc_wiring * available / array.rating
+    full_load = spec.ac_limit / spec.efficiency if spec.ac_limit else array.rating
+    if spec.efficiency_curve == "pvwatts":
+        load = np.clip(available, 1e-6 * full_load, full_load)
+        efficiency = inverter.pvwatts(load, full_load, spec.efficiency) / load
     else:
-        efficiency = unit.efficiency
-    drawn = np.minimum(offered, full_load if unit.ac_limit else np.inf)
+        efficiency = spec.efficiency
+    drawn = np.minimum(available, full_load if spec.ac_limit else np.inf)
 
-    def beyond_inverter(dc: Values) -> Values:
+    def after_inverter(dc: Values) -> Values:
         ac = dc * efficiency * (1 - losses.transformer)
         return np.asarray(ac * (1 - losses.ac_wiring * ac / array.rating))
 
     return {
-        "p_dc_unclipped": offered,
+        "p_dc_unclipped": available,
         "p_dc": drawn,
-        "p_ac_unclipped": beyond_inverter(offered),
-        "p_ac": beyond_inverter(drawn),
+        "p_ac_unclipped": after_inverter(available),
+        "p_ac": after_inverter(drawn),
     }
-
-
-even, deliver = dc_power_uniform, apply_losses_and_inverter

@@ -1,4 +1,9 @@
-"""Light on a panel beside a mirror, for each unit of beam, sky and ground light."""
+"""Irradiance on a panel beside a mirror, for 1 W/m² of beam, sky and ground irradiance.
+
+The beam follows from `model.geometry` directly. Diffuse irradiance is the same geometry summed over
+a fixed grid of directions, once for each arrangement. Most results come as a pair: *on* the glass,
+and *through* it, which is after the incidence angle modifier.
+"""
 
 from functools import cache, lru_cache
 from typing import Any
@@ -16,23 +21,27 @@ from model.values import Values
 
 _STEPS_AROUND_HINGE = 90  # over half a turn
 _STEPS_SIDEWAYS = 12  # over a quarter turn; the other side is its mirror image
-_SHARES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE = 2_000_000  # directions times cells, to bound the memory
 
 
 def iam(cos_incidence: Values) -> Values:
-    """Transmittance relative to normal incidence (Fresnel and Bouguer; 3.2 mm of glass)."""
+    """The incidence angle modifier: the glass's transmittance relative to normal incidence.
+
+    It is pvlib's physical model (De Soto et al. 2006), for 3.2 mm of glass with a refractive index
+    of 1.52 and an extinction coefficient of 4 /m.
+    """
     angle = np.degrees(np.arccos(np.clip(cos_incidence, 0, 1)))
     return np.asarray(physical(angle, n=1.52, K=4.0, L=0.0032))
 
 
 def projected(cos_incidence: Values) -> Values:
-    """What a unit beam puts on the glass, and through it: 2 by n."""
+    """W/m² on the glass and through it for a beam of 1 W/m²: 2 by n."""
     on_glass = np.maximum(cos_incidence, 0)
     return np.array([on_glass, on_glass * iam(on_glass)])
 
 
 def beam_light(scene: Scene, directions: Values) -> tuple[Values, Values]:
-    """`projected` light where a unit beam arrives directly, and by way of a perfect mirror."""
+    """The `projected` irradiance where a beam arrives directly, and by way of a perfect mirror."""
     images = scene.mirrored(directions)
     normal = scene.panel_normal
     return projected(along(normal, directions)), projected(along(normal, images))
@@ -40,7 +49,10 @@ def beam_light(scene: Scene, directions: Values) -> tuple[Values, Values]:
 
 @cache
 def _half_dome(steps: int) -> tuple[Values, Values]:
-    """Directions above the horizon with x > 0, and weights that sum a full sky's light to 1."""
+    """Directions above the horizon with x > 0, and their quadrature weights.
+
+    With these weights, an isotropic sky gives 1 W/m² on the horizontal.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(_STEPS_SIDEWAYS)
     side = (nodes + 1) * np.pi / 4
     around = (np.arange(steps)[:, None] + 0.5) * np.pi / steps
@@ -55,21 +67,27 @@ def _half_dome(steps: int) -> tuple[Values, Values]:
 
 @cache
 def _ground_through_glass() -> Values:
-    """For each quarter degree of tilt: a level panel's sky is swept away by the ground."""
+    """W/m² through the glass for 1 W/m² from the ground, at each quarter degree of tilt."""
     directions, weight = _half_dome(720)
     strips = (projected(directions[2])[1] * weight).reshape(720, -1).sum(axis=1)
     return np.concatenate([[0], np.cumsum(strips)])
 
 
 def bare_view(surface_tilt: Values | float) -> Values:
-    """Light on a bare panel for a unit of even light: (sky, ground) by (on, through the glass)."""
+    """W/m² on an unobstructed panel, at a tilt in degrees, for 1 W/m² of isotropic irradiance.
+
+    The result is (sky, ground) by (on the glass, through it).
+    """
     table, sky = _ground_through_glass(), sky_view(surface_tilt)
     ground = np.interp(surface_tilt, np.linspace(0, 180, len(table)), table)
     return np.array([[sky, table[-1] - ground], [1 - sky, ground]])
 
 
 def equivalent_angle_view(surface_tilt: Values | float) -> Values:
-    """`bare_view` with the equivalent angles of Brandemuehl and Beckman (1980)."""
+    """`bare_view` by the equivalent incidence angles of Brandemuehl and Beckman (1980).
+
+    The polynomials are their published fits, with the tilt in degrees.
+    """
     tilt, sky = np.asarray(surface_tilt), sky_view(surface_tilt)
     angles = 59.7 - 0.1388 * tilt + 0.001497 * tilt**2, 90 - 0.5788 * tilt + 0.002693 * tilt**2
     passed = iam(np.cos(np.radians(angles)))
@@ -78,15 +96,15 @@ def equivalent_angle_view(surface_tilt: Values | float) -> Values:
 
 @lru_cache(maxsize=512)
 def diffuse_view(scene: Scene, grid: tuple[int, int] = (1, 1)) -> tuple[Values, Values]:
-    """Light that comes directly, and by way of a perfect mirror, for a unit of even light.
+    """W/m² on each cell for 1 W/m² of isotropic irradiance: direct, and by a perfect mirror.
 
-    Each is (sky, ground) by (on, through the glass) by across by up.
+    Each of the two is (sky, ground) by (on the glass, through it) by across by up the slope.
     """
     above, weight = _half_dome(_STEPS_AROUND_HINGE)
     directions = np.hstack([above, above * [[1], [1], [-1]]])
     weights = np.kron(np.eye(2), weight)[:, None]  # (sky, ground) by 1 by directions
     hidden, mirrored = sums = np.zeros((2, 2, 2, *grid))
-    size = max(_SHARES_AT_ONCE // (grid[0] * grid[1]), 1)
+    size = max(_VALUES_AT_ONCE // (grid[0] * grid[1]), 1)
     for first in range(0, directions.shape[1], size):
         part = slice(first, first + size)
         regions = (
@@ -139,12 +157,23 @@ def incident(
     row_pitch: float | None = None,
     row_behind: float | None = None,
 ) -> dict[str, Any]:
-    """Mean W/m² on a panel's glass, before its losses: `beam`, `sky` and `ground`.
+    """The mean irradiance on a panel's glass in W/m², before its losses.
 
-    Each includes what the mirror adds and hides. Angles are degrees, lengths metres. The sky is
-    isotropic, and `ground_exitance` is GHI times albedo. Sun and light may be numbers, arrays
-    or Series, and the results are of the same kind. The mirror is hinged `gap` in front of the
-    panel's lower edge; `row_pitch` puts a like row that far in front.
+    The result has `beam`, `sky` and `ground`. Each includes what the mirror adds and what it hides.
+    The geometry is that of Sánchez (2020), corrected to conserve energy: the `optical` model of
+    docs/model.md.
+
+    Angles are in degrees, with azimuths clockwise from north. `panel_length` (up the slope),
+    `reflector_length` and `width` are in m, and `reflectance` is 0 to 1. `dni`, `dhi` (isotropic)
+    and `ground_exitance` (GHI times albedo) are in W/m².
+
+    The mirror is hinged `gap` m in front of the panel's lower edge, and is `reflector_width` m wide
+    if that differs from `width`. `row_pitch` puts an identical row that many m in front, and
+    `row_behind` puts one behind, with its own mirror.
+
+    The sun's angles and the irradiances may be numbers, arrays or Series, and the results are of
+    the same kind. Series are aligned by their index, in the order of the first one. If their labels
+    differ, ValueError is raised.
     """
     mirror_width = width if reflector_width is None else reflector_width
     if not (panel_length > 0 and width > 0 and min(reflector_length, mirror_width, gap) >= 0):
@@ -183,7 +212,7 @@ def incident(
 
 
 def scene_of(array: Array, reflector_tilt: float) -> Scene:
-    """A fixed array with its mirror at a tilt in degrees, or without it if that is NaN."""
+    """The geometry of a fixed array with its mirror at a tilt in degrees; NaN means no mirror."""
     panel = array.surface_tilt, array.slope_length, array.row_width
     mirror = array.mirror
     if mirror is None or np.isnan(reflector_tilt):

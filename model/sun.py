@@ -1,4 +1,4 @@
-"""Where the sun is."""
+"""Solar position."""
 
 import numpy as np
 from pvlib import atmosphere, spa
@@ -6,19 +6,19 @@ from pvlib import atmosphere, spa
 from model.plant import Site
 from model.values import Values
 
-DAY = 86400.0
-_DELTA_T = 67.0  # s, terrestrial less universal time; with the next two, pvlib's defaults
-_AIR_TEMPERATURE = 12.0
-_HORIZON_REFRACTION = 0.5667
-_PARALLAX = 8.794 / 3600
+DAY = 86400.0  # s
+_DELTA_T = 67.0  # s, terrestrial time minus universal time; this and the next two are pvlib's
+_AIR_TEMPERATURE = 12.0  # °C, for refraction
+_HORIZON_REFRACTION = 0.5667  # degrees
+_PARALLAX = 8.794 / 3600  # degrees
 
 
 def position(seconds: Values, site: Site) -> tuple[Values, Values]:
-    """Apparent zenith and azimuth in degrees, at Unix times.
+    """The sun's apparent zenith and its azimuth (clockwise from north) in degrees, at Unix times.
 
     NREL's SPA (Reda and Andreas 2004, doi:10.1016/j.solener.2003.12.003) gives the declination
-    and the equation of time at each UTC midnight. They change so slowly that interpolating
-    costs 0.001°, and saves nearly all of SPA's time.
+    and the equation of time at each UTC midnight. They change so slowly that interpolation
+    adds an error of only 0.001°, and saves nearly all of SPA's time.
     """
     days = seconds / DAY
     midnights = np.unique(np.floor(days))

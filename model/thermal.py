@@ -1,4 +1,4 @@
-"""Module and cell temperature: the layered model, and pvlib's beside it."""
+"""Module and cell temperature, by the layered transient model or by one of pvlib's."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,10 @@ from model import conduction, laminate, sky
 from model.plant import Array, Dust, Models, Site, Thermal
 from model.values import Columns, Values, unix_seconds, within_limits
 
-_WIND_SHEAR = 0.2  # exponent of the wind's growth with height, as in Fuentes (1987)
-_LEE_WIND = 0.5  # share of the wind that reaches the rear, past frame and rack
+_WIND_SHEAR = 0.2  # the exponent of the wind profile's power law, as in Fuentes (1987)
+# The next two are estimates, not fitted to data.
+_LEE_WIND = 0.5  # the fraction of the wind speed that reaches the rear, behind frame and rack
+# The fraction of its heat loss in free air that the rear keeps; close_roof is a 10 cm gap.
 _REAR_COOLING = {"open_rack": 1.0, "close_roof": 0.35, "insulated": 0.0}
 _HIGHEST_EFFICIENCY = 0.25  # in case a module's size was left at its default
 _SAPM_MOUNTS = {
@@ -33,7 +35,7 @@ def exposure(
     anemometer_height: float,
     altitude: float,
 ) -> conduction.Exposure:
-    """What the layered model needs, from the weather and the light that enters each face.
+    """What the layered model needs, from the weather and the irradiance that enters each face.
 
     `given` holds `poa_transmitted` and `poa_rear` (W/m²), `temp_air` and `temp_sky` (°C),
     `wind_speed` (m/s) and `surface_tilt` (degrees). `power` is W/m² of output at 25 °C.
@@ -66,7 +68,10 @@ def layered(
     state: conduction.State | None = None,
     volumes: int = 1,
 ) -> conduction.Temperatures:
-    """The layered model of an array, from the columns of its estimate; steady without times."""
+    """The layered model's temperatures of an array, from the columns of its estimate.
+
+    `seconds` are Unix times. Without them, each row is in steady state.
+    """
     module, thermal = array.module, array.thermal
     efficiency = min(module.power / (1000 * module.length * module.width), _HIGHEST_EFFICIENCY)
     power = efficiency * given["effective_irradiance"]
@@ -87,10 +92,11 @@ def profile(
     volumes: int = 1,
     state: conduction.State | None = None,
 ) -> tuple[pd.DataFrame, conduction.State | None]:
-    """°C through a module's thickness for the rows of a `chain.estimate`, and the last state.
+    """The temperature in °C through a module's thickness, and the final thermal state.
 
-    The columns are depths in mm: the front face, the middles of the `volumes` that each layer is
-    cut into, and the back. Pass the state to the next call to carry on from it.
+    `estimate` comes from `chain.estimate`. The result's columns are depths in mm: the front face,
+    the middles of the `volumes` finite volumes of each layer, and the back face. To continue a
+    series, pass the state to the next call. The model is that of `module_temperature`.
     """
     if not 1 <= volumes <= MOST_VOLUMES:
         raise ValueError(f"volumes must be within 1 to {MOST_VOLUMES}, not {volumes}")
@@ -105,19 +111,23 @@ def profile(
 def temperatures(
     given: Columns, site: Site, array: Array, models: Models, seconds: Values | None = None
 ) -> dict[str, Values]:
-    """`temp_module` (the back) and `temp_cell` in °C by the chosen model."""
+    """`temp_module` (at the back) and `temp_cell` in °C, by the chosen model.
+
+    Besides the layered model there are pvlib's: SAPM (King, Boyson and Kratochvil 2004), Faiman
+    (2008, doi:10.1002/pip.813) and NOCT (Ross 1981).
+    """
     if models.temperature == "layers":
         solved = layered(given, site, array, seconds)
         return {"temp_module": solved.back, "temp_cell": solved.cell}
-    light, air, wind = given["poa_global"], given["temp_air"], given["wind_speed"]
+    poa, air, wind = given["poa_global"], given["temp_air"], given["wind_speed"]
     if models.temperature == "sapm":
         fit = temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"][_SAPM_MOUNTS[array.thermal.mount]]
-        back = temperature.sapm_module(light, air, wind, fit["a"], fit["b"])
-        cell = temperature.sapm_cell_from_module(back, light, fit["deltaT"])
+        back = temperature.sapm_module(poa, air, wind, fit["a"], fit["b"])
+        cell = temperature.sapm_cell_from_module(back, poa, fit["deltaT"])
     elif models.temperature == "faiman":
-        back = cell = temperature.faiman(light, air, wind, array.thermal.u0, array.thermal.u1)
+        back = cell = temperature.faiman(poa, air, wind, array.thermal.u0, array.thermal.u1)
     else:
-        back = cell = temperature.ross(light, air, noct=array.module.noct)
+        back = cell = temperature.ross(poa, air, noct=array.module.noct)
     return {"temp_module": back, "temp_cell": cell.copy()}
 
 
@@ -135,12 +145,16 @@ def module_temperature(
     gamma_pdc: float = -0.004,
     dust: Dust | None = None,
 ) -> pd.Series:
-    """Back-of-module temperature in °C from the layered transient model.
+    """The back-of-module temperature in °C, from the layered transient model.
 
-    Light is W/m², temperatures °C, wind m/s at `anemometer_height` m, tilt degrees, and `altitude`
-    m above the sea. The index holds rising times, which may be uneven and have gaps. A row with a
-    missing input gives NaN. The sky is clear unless `temp_sky` is given. After Garrido Jiménez
-    (2020); see docs/model.md.
+    `poa_global` is in W/m². Its index holds rising times, which may be uneven and have gaps.
+    `temp_air` and `temp_sky` are in °C; without `temp_sky` the sky is clear. `wind_speed` is in
+    m/s, measured `anemometer_height` m above the roof or ground. `surface_tilt` is in degrees and
+    `altitude` in m above sea level. `efficiency` is a fraction, at 25 °C, and `gamma_pdc` is in
+    1/K. A row with a missing input gives NaN.
+
+    The layers are those of Garrido Jiménez (2020), and the convection is that of Watmuff, Charters
+    and Proctor (1977). docs/model.md gives the equations.
     """
     if not isinstance(poa_global, pd.Series):
         raise TypeError("poa_global must be a pandas Series with a DatetimeIndex")

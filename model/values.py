@@ -11,13 +11,14 @@ from model.limits import physical_limits
 
 Values = NDArray[np.float64]
 Rows = NDArray[np.intp]
+"""Row numbers, or other integers."""
 Columns = Mapping[str, Values]
 
 KELVIN = 273.15
 
 
 def within_limits(name: str, values: Values) -> Values:
-    """Weather without what cannot be weather, such as a logger's -9999, and no light below 0."""
+    """A quantity's values, with NaN for impossible ones such as -9999, and only °C below 0."""
     low, high = physical_limits(name)
     if name == "wind_speed":
         low -= 1  # an anemometer's offset; it counts as calm
@@ -28,11 +29,12 @@ def within_limits(name: str, values: Values) -> Values:
 
 
 def take(columns: Columns, rows: NDArray[Any] | slice) -> dict[str, Values]:
+    """Some rows of every column."""
     return {name: values[rows] for name, values in columns.items()}
 
 
 def unix_seconds(index: pd.Index) -> Values:
-    """The stamps of a table, which must be times in order. Naive ones count as UTC."""
+    """A table's times as Unix seconds. They must be in order; without a zone they count as UTC."""
     if not isinstance(index, pd.DatetimeIndex):
         raise ValueError(f"the index must be a DatetimeIndex, not a {type(index).__name__}")
     if not index.is_monotonic_increasing or index.hasnans:

@@ -1,9 +1,12 @@
 """The public data sets, and the model's errors on them beside pvlib's."""
 
+from importlib.resources import files
+
 import numpy as np
 import pandas as pd
 from pvlib import iam, irradiance, pvsystem, solarposition, temperature
 
+from daq.settings import example_settings
 from model import chain, thermal
 from model.plant import Array, Models, Module, Site
 from tests.needs import shared
@@ -30,13 +33,39 @@ def pvlib_week():
     return table.rename(columns={"temp_pv": "temp_module"})
 
 
-def sandia_day():
-    def read(name):
-        path = shared("data", "sandia-abq-1min", f"{name}_2015_11_11.dat")
-        table = pd.read_csv(path, skiprows=[0, 2, 3], index_col=0)
-        return table.set_axis(pd.to_datetime(table.index, format="%m/%d/%Y %H:%M"))
+def sandia_logger(name):
+    path = shared("data", "sandia-abq-1min", f"{name}_2015_11_11.dat")
+    table = pd.read_csv(path, skiprows=[0, 2, 3], index_col=0)
+    return table.set_axis(pd.to_datetime(table.index, format="%m/%d/%Y %H:%M"))
 
-    weather, array = read("MET"), read("Baseline6kW")
+
+def sandia_power_errors(start, in_plane):
+    """Each system's RMSE of DC power from a time of day on, in percent of the measured mean.
+
+    The irradiance is the weather logger's GHI, or the array logger's own in-plane sensor.
+    """
+    plant, logger = example_settings("sandia"), sandia_logger("Baseline6kW")
+    names = {
+        "Global_Wm2_Avg": "ghi",
+        "Temp_C_Avg": "temp_air",
+        "WS_ms_Mean": "wind_speed",
+        "RH_pct_Avg": "relative_humidity",
+    }
+    table = sandia_logger("MET")[list(names)].rename(columns=names).assign(period=60)
+    if in_plane:
+        table = table.assign(poa_global=logger.POAIrrad1_Avg)
+    found = []
+    for number, array in enumerate(plant.arrays.values(), 1):
+        estimate = chain.estimate(table.tz_localize("Etc/GMT+7"), plant.site, array, plant.models)
+        power = logger[f"Sys{number}Vdc_Avg"] * logger[f"Sys{number}Str1Idc_Avg"]
+        both = estimate.tz_localize(None).assign(measured=power).between_time(start, "23:59")
+        both = both[both.poa_global > LEAST_LIGHT].dropna(subset="measured")
+        found.append(100 * bias_and_rmse(both.p_dc, both.measured)[1] / both.measured.mean())
+    return found
+
+
+def sandia_day():
+    weather, array = sandia_logger("MET"), sandia_logger("Baseline6kW")
     columns = {
         "poa_global": array.POAIrrad1_Avg.clip(lower=0),
         "temp_air": weather.Temp_C_Avg,
@@ -44,6 +73,19 @@ def sandia_day():
         "temp_module": array.filter(like="ModTemp").mean(axis=1),
     }
     return pd.DataFrame(columns).dropna()
+
+
+def rsf_roof():
+    """Five winter days of 15-minute readings on NREL's RSF II building, from pvanalytics."""
+    table = pd.read_csv(files("pvanalytics") / "data" / "nrel_RSF_II.csv", index_col=0)
+    names = {
+        "poa_irradiance__1055": "poa_global",
+        "ambient_temp__1053": "temp_air",
+        "wind_speed__1051": "wind_speed",
+        "module_temp__1056": "temp_module",
+    }
+    table.index = pd.to_datetime(table.index, format="%m/%d/%Y %H:%M")
+    return table[list(names)].rename(columns=names).dropna()
 
 
 def temperature_errors(table):
@@ -88,14 +130,19 @@ def plain_chain(table, site, array):
     return light.poa_global.to_numpy(), power.to_numpy()
 
 
-def nist_errors(models=Models()):  # noqa: B008
-    """Rows, then MBE and RMSE of DC power in percent of the measured mean: ours and pvlib's."""
+def nist_errors(models=Models(), loss_factor=False):  # noqa: B008
+    """Rows, then MBE and RMSE of DC power in percent of the measured mean: ours and pvlib's.
+
+    With `loss_factor`, each chain is first scaled to give the measured energy of those rows.
+    """
     table = nist_year()
     ours = chain.estimate(table.drop(columns="p_dc"), NIST, NIST_ARRAY, models).p_dc
     light, theirs = plain_chain(table, NIST, NIST_ARRAY)
     scored = (light > LEAST_LIGHT) & np.isfinite(theirs) & table.p_dc.notna()
     measured = table.p_dc[scored]
+    estimates = [each[scored] for each in (ours, theirs)]
+    if loss_factor:
+        estimates = [each * measured.sum() / each.sum() for each in estimates]
     return len(measured), *(
-        100 * np.array(bias_and_rmse(estimate[scored], measured)) / measured.mean()
-        for estimate in (ours, theirs)
+        100 * np.array(bias_and_rmse(each, measured)) / measured.mean() for each in estimates
     )

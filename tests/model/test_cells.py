@@ -7,6 +7,7 @@ from pvmismatch.pvmismatch_lib.pvmodule import standard_cellpos_pat
 
 from model import cells, diode, power
 from model.plant import Array, Inverter, Models, Module
+from tests.model import every_cell
 from tests.model.plants import MODULE, PILOT, changed
 
 # PVMismatch reads low with too few points: with 801, by 1 % in deep shade and by up to 12 % on a
@@ -87,6 +88,20 @@ def test_half_cells_match_pvmismatchs_cells_joined_in_parallel(seed):
         total += np.interp(current, shared[::-1], voltage[::-1])
     expected = (current * total)[current > 0].max()
     assert ours(light, array, parameters) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("layout", ["row", "landscape"])
+def test_a_row_of_half_cells_beside_a_mirror_matches_a_solution_of_every_cell(layout):
+    module = changed(MODULE, cells=144, half_cells=True)
+    assert (
+        abs(every_cell.errors(changed(every_cell.ARRAYS[layout], module=module), 8)).max() < 0.007
+    )
+
+
+def test_interpolated_maximum_power_matches_pvlibs():
+    irradiance, temp_cell = np.array([[5, 37, 480, 1000, 1900], [-20, 3, 41, 25, 88]], float)
+    exact, _, _ = diode.operating_point(diode.calcparams(RISEN, irradiance, temp_cell))
+    assert diode.p_mp(RISEN, irradiance, temp_cell) == pytest.approx(exact, rel=1e-4)
 
 
 def test_a_window_keeps_the_inverter_from_a_peak_with_bypassed_modules():

@@ -40,3 +40,7 @@ class Calibration:
         ]
         columns = ["array", "quantity", "setting", "before", "value", "low", "high"]
         return pd.DataFrame(rows, columns=columns)
+
+    @property
+    def calibration(self) -> "Calibration":
+        return self
