@@ -168,6 +168,8 @@ def _suspect_concerns(days: Mapping[str, Sequence[SuspectDay]], timezone: str) -
         suspects = [each for own in arrays.values() for each in own]
         weight = max(sum(each.weight for each in own) for own in arrays.values())
         who = "every array" if 1 < len(arrays) == len(days) else listed(list(arrays))
+        if len({tuple(each.day for each in own) for own in arrays.values()}) > 1:
+            who = f"one or more of {'the arrays' if len(arrays) == len(days) else who}"
         when = _when(suspects, timezone)
         if cause == suspect_days.SCATTER:
             kind = "light_and_power_disagree"

@@ -87,10 +87,10 @@ def _flagged_sensor(days: pd.DataFrame, sensor: str) -> Iterator[Concern]:
     share = lost[worst] / max(days["minutes"].sum(), 1)
     if share > _NOTABLE_FLAGGED and lost[worst] > 10:
         affected = (days[f"{sensor}_flag"] == int(Flag[worst])) & (days[f"{sensor}_minutes"] > 0)
+        dates = day_ranges(map(day_from_number, days["day"][affected]))
         text = (
             f"The {_SENSORS[sensor]} has the flag {worst} in {percent(share)} of the daytime, on"
-            f" {day_ranges(map(day_from_number, days['day'][affected]))}: {MEANINGS[worst]}. That time is"
-            " left out of the figures."
+            f" {dates}: {MEANINGS[worst]}. That time is left out of the figures."
         )
         yield Concern("flagged", text, severity=severity_of(share / 2))
 

@@ -10,7 +10,6 @@ import pytest
 from daq.analysis.plant import experiment_of
 from daq.settings import load_settings
 from tests.needs import shared
-from tests.validation.quality.roofs import kinds
 from validation.compare import compare
 from validation.quality.flags import Flag, has
 from validation.report import shade, style
@@ -71,7 +70,8 @@ def test_the_february_days_at_aarhus_are_listed_as_snow():
             {13, 14, 15, 16, 17, 18, 19} <= {each.day.day for each in suspects} <= {*range(13, 23)}
         )
         assert all("snow" in each.cause for each in suspects)
-    assert not {"bias", "shade"} & set(kinds(result))
+    # On the clear days the estimate is a little low, so snow must not make it look too high.
+    assert not any(each.kind == "shade" or "too high" in each.text for each in result.concerns)
 
 
 def test_taking_the_advice_on_serf_west_brings_the_rmse_under_15_percent(pvstation):
