@@ -90,14 +90,15 @@ def test_a_reference_cells_reading_is_not_dimmed_by_the_glass_again(columns):
     assert estimate(BARE, table).p_dc.sum() < 0.98 * cell.p_dc.sum()
 
 
-def test_a_bright_reading_under_a_grazing_sun_is_taken_as_mostly_diffuse():
+def test_a_bright_reading_under_a_grazing_sun_is_not_taken_for_pure_beam():
     west = changed(BARE, surface_tilt=12, surface_azimuth=270)
     grazing = estimate(west).query("85 < aoi < 90 and solar_azimuth < 180")
     assert len(grazing)
     table = DAY.loc[grazing.index, ["temp_air", "wind_speed"]].assign(poa_global=120.0)
     found = estimate(west, table)
-    assert (found.poa_transmitted > 0.7 * 120).all()
-    assert (iam.physical(found.aoi) < 0.4).all()
+    clear_sky = grazing.poa_transmitted / grazing.poa_global
+    assert (found.poa_transmitted / 120).to_numpy() == pytest.approx(clear_sky.to_numpy(), abs=0.15)
+    assert (found.poa_transmitted / 120 > iam.physical(found.aoi) + 0.15).all()
 
 
 def test_power_scale_acts_before_clipping_and_leaves_the_rating():
