@@ -15,7 +15,6 @@ from validation.metering import meter_readings
 from validation.quality import clock
 from validation.quality.clock import ClockOffset, Signal
 from validation.quality.soiling import Soiling, follow_soiling
-from validation.summary import ArraySummary
 from validation.wall_clock import local_dates
 
 Tables = Mapping[str, pd.DataFrame]
@@ -156,32 +155,3 @@ def _clean_twins(experiment: Experiment, name: str, daily: Tables) -> list[pd.Se
         if len(own) > 1:
             found.append(table["measured"] / table["estimated"].where(table["estimated"] > 0))
     return found
-
-
-class Watch:
-    def __init__(self, experiment: Experiment) -> None:
-        self._experiment = experiment
-        self._parts: list[dict[str, pd.DataFrame]] = []
-
-    def see(self, tables: Tables, start: int, end: int) -> None:
-        self._parts.append(reduce_day(self._experiment, tables, start, end))
-
-    def _joined(self) -> Tables:
-        return {
-            k: pd.concat([each[k] for each in self._parts])
-            for k in ("clock", "rain")
-            if self._parts
-        }
-
-    def clock_offsets(self) -> list[ClockOffset]:
-        return clock_offsets(self._experiment, self._joined())
-
-    def soiling(self, name: str, array: ArraySummary) -> Soiling | None:
-        days = {
-            day: (each.energy_measured, each.energy_estimated or 0.0)
-            for day, (_, each) in array.days.items()
-            if each.energy_measured is not None
-        }
-        return soiling(self._experiment, self._joined(), {name: days}, self.clock_offsets()).get(
-            name
-        )

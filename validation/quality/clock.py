@@ -30,8 +30,8 @@ SUN = ""
 _DAY = 1440.0
 _LIT = 0.01  # share of full scale from which a device sees light
 _TWILIGHT = np.radians(-2.0)  # no sky gives 10 W/m² with the sun lower than this
-# Shares of full scale while the sun is down. At dusk, real DC meters read just over 0.01.
-_CLEAR_LIGHT, _BRIGHT_LIGHT = 0.025, 0.1
+# Shares of full scale while the sun is down. At dusk the DC strings at Aarhus read up to 0.015.
+_CLEAR_LIGHT, _BRIGHT_LIGHT = 0.018, 0.1
 _PROOFS_NEEDED = 3  # days of one device, or of several; a bright night is proof enough alone
 # By how much the lit time usually falls short of the day, and at most if dawn and dusk were seen.
 _USUAL_SHORTFALL, _LARGEST_SHORTFALL = 50.0, 180.0

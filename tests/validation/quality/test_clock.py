@@ -150,3 +150,5 @@ def test_the_summer_time_of_system_50_is_found_from_end_to_end():
     site = Site(latitude=39.742, longitude=-105.1727, timezone="America/Denver")
     (found,) = plant_offsets(site, {"inverter": rows.tz_convert("UTC")}, "p_ac", 7)
     assert (found.minutes, found.first, found.last) == (60, date(2012, 3, 11), date(2012, 11, 3))
+    summer = rows["2012-06-01":"2012-08-31"].tz_convert("UTC")
+    assert [each.minutes for each in plant_offsets(site, {"inverter": summer}, "p_ac", 7)] == [60]
