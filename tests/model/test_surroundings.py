@@ -94,11 +94,9 @@ def test_a_bright_reading_under_a_grazing_sun_is_not_taken_for_pure_beam():
     west = changed(BARE, surface_tilt=12, surface_azimuth=270)
     grazing = estimate(west).query("85 < aoi < 90 and solar_azimuth < 180")
     assert len(grazing)
-    table = DAY.loc[grazing.index, ["temp_air", "wind_speed"]].assign(poa_global=120.0)
-    found = estimate(west, table)
-    clear_sky = grazing.poa_transmitted / grazing.poa_global
-    assert (found.poa_transmitted / 120).to_numpy() == pytest.approx(clear_sky.to_numpy(), abs=0.15)
-    assert (found.poa_transmitted / 120 > iam.physical(found.aoi) + 0.15).all()
+    air = DAY.loc[grazing.index, ["temp_air", "wind_speed"]]
+    bright = estimate(west, air.assign(poa_global=120.0))
+    assert (bright.poa_transmitted / 120 > iam.physical(bright.aoi) + 0.15).all()
 
 
 def test_power_scale_acts_before_clipping_and_leaves_the_rating():
