@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from validation.calibration.procedure import Calibration
+    from validation.calibration.result import Calibration
     from validation.gain import Gain
     from validation.gain_series import paired_gain
     from validation.report.document import write_report
@@ -22,7 +22,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Calibration": "validation.calibration.procedure",
+    "Calibration": "validation.calibration.result",
     "Gain": "validation.gain",
     "Result": "validation.result",
     "Statistics": "validation.statistics",

@@ -9,7 +9,7 @@ from daq.analysis import calibrate as calibrating
 from daq.errors import InputError
 from daq.settings import Settings, load_settings
 from daq.times import parse_time
-from validation.calibration.procedure import Calibration
+from validation.calibration.result import Calibration
 from validation.calibration.split import Method
 from validation.result import Result
 
@@ -66,7 +66,7 @@ def calibrate(
     fit, hold = ([each] if isinstance(each, str) else each for each in (fit, hold))
     return calibrating.calibrate(
         settings, first, last, fit=fit, hold=hold, split=split, days=days, influxdb=influxdb
-    ).calibration
+    )
 
 
 def _resolved(

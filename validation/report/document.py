@@ -115,7 +115,7 @@ def _performance(result: Result) -> Iterator[Part]:
     yield (
         f"{explanation} The ratio at 25 °C is corrected for the modelled cell temperature."
         " Availability is the share of daylight time in which the meter answered and there was"
-        " no outage."
+        " no outage. Days on which nothing was logged count as unavailable."
     )
     yield tables.daily(result)
 

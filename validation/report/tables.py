@@ -22,10 +22,10 @@ _YIELD_FORMATS = (".2f", ".2f", ".3f", ".3f", ".1f")
 
 
 def _scores(result: Result) -> Iterator[tuple[str, str, Score]]:
-    """Each array's name, quantity and score. AC power is left out where only DC is measured."""
+    """Each array's name, quantity and score. A score that the plant cannot give is left out."""
     for name, array in result.arrays.items():
         for quantity, score in array.scores.items():
-            if quantity != "p_ac" or quantity == array.quantity or score.with_clipping.n:
+            if quantity in (array.quantity, "temp_module") or score.with_clipping.n:
                 yield name, quantity, score
 
 
