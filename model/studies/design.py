@@ -43,8 +43,9 @@ from model.values import Values
 
 _Item = TypeVar("_Item")
 # The best designs are solved in more bins than the others. benchmarks/studies.py gives the errors.
-_BEST, _BINS_FOR_BEST, _BINS_FOR_OTHERS = 6, 2000, 600
-_SEARCHING = 0.5  # of the time, for the progress bar
+_BEST, _BINS_FOR_BEST, _BINS_FOR_OTHERS = 5, 2000, 900
+_MOST_ON_THE_FRONT = 10
+_SEARCHING = 0.4  # of the time, for the progress bar
 
 
 class UnitPrices(Description):
@@ -237,10 +238,13 @@ def _layout_of(shape: Shape, mppt: Mppt) -> tuple[Layout, int, Mppt]:
 
 
 def _finalists(candidates: Sequence[Candidate], array: Array, solver: _Solver) -> list[Candidate]:
-    """The candidates on the front, the best of each layout, and those of the highest NPV."""
+    """Some candidates along the front, the best of each layout, and those of the highest NPV."""
     ranked = sorted(candidates, key=lambda each: each.gain)
     built = {each: each.shape.built(array, each.mppt) for each in ranked}
     found = pareto_front(ranked, lambda each: mirror_area(built[each]), lambda each: each.gain)
+    while len(found) > _MOST_ON_THE_FRONT:
+        # Drop the design that adds the least to the next smaller one, but never the best.
+        del found[int(np.diff([0, *(each.gain for each in found[:-1])]).argmin())]
     found += {_layout_of(each.shape, each.mppt): each for each in ranked}.values()
     values = {each: solver.value(built[each], each.gain) for each in ranked}
     npvs = {each: value.npv for each, value in values.items() if value}
@@ -248,14 +252,20 @@ def _finalists(candidates: Sequence[Candidate], array: Array, solver: _Solver) -
     return sorted(dict.fromkeys(found), key=lambda each: -each.gain)
 
 
-def _marked(designs: Iterable[Design]) -> list[Design]:
-    """The designs in order of falling gain, with `pareto` and `best_of_layout` set."""
+def _worth_showing(designs: Iterable[Design]) -> list[Design]:
+    """The designs that are on the front, first in their layout or first in NPV, the best first."""
     ranked = sorted(designs, key=lambda each: each.chosen.gain)
+    best_npv = max((each.value.npv for each in ranked if each.value), default=None)
     front = pareto_front(ranked, lambda each: each.mirror_area, lambda each: each.chosen.gain)
     best = {_layout_of(each.shape, each.array.inverter.mppt): id(each) for each in ranked}
-    return [
+    marked = [
         replace(each, pareto=id(each) in map(id, front), best_of_layout=id(each) in best.values())
         for each in reversed(ranked)
+    ]
+    return [
+        each
+        for each in marked
+        if each.pareto or each.best_of_layout or (each.value and each.value.npv == best_npv)
     ]
 
 
@@ -304,17 +314,23 @@ def study_design(
     solver, quick = (
         _Solver(year, array, models, money, bins) for bins in (_BINS_FOR_BEST, _BINS_FOR_OTHERS)
     )
-    designs: list[Design] = []
-    finalists = _finalists(candidates, in_rows, solver)
-    for each in with_progress(finalists, part_of(progress, _SEARCHING, 1)):
-        built, tilts = each.shape.built(in_rows, each.mppt), search.schedules(each.shape, each.mppt)
-        chosen = solver if len(designs) < _BEST else quick
-        designs.append(chosen.design(each.shape, built, tilts, choices.schedule))
-    best_npv = max((each.value.npv for each in designs if each.value), default=None)
-    kept = [
-        each
-        for each in _marked(designs)
-        if each.pareto or each.best_of_layout or (each.value and each.value.npv == best_npv)
-    ]
+
+    def solved(shape: Shape, mppt: Mppt, by: _Solver) -> Design:
+        tilts = search.schedules(shape, mppt)
+        return by.design(shape, shape.built(in_rows, mppt), tilts, choices.schedule)
+
+    keys = [(each.shape, each.mppt) for each in _finalists(candidates, in_rows, solver)]
+    exact = set(keys[:_BEST])
+    designs = {
+        key: solved(*key, solver if key in exact else quick)
+        for key in with_progress(keys, part_of(progress, _SEARCHING, 1))
+    }
+    # A design that was solved in few bins may turn out to be among the best.
+    while True:
+        kept = _worth_showing(designs.values())
+        if not (risen := {(d.shape, d.array.inverter.mppt) for d in kept[:_BEST]} - exact):
+            break
+        designs |= {key: solved(*key, solver) for key in risen}
+        exact |= risen
     bare = solver.energy, solver.peaks(array, np.full(12, np.nan)), solver.footprint
     return DesignResult(array, choices, roof, *bare, kept, len(candidates), left_out)

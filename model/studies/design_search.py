@@ -2,13 +2,13 @@
 
 Every layout, mirror length, overhang and kind of inverter is tried, since these decide the cost.
 The panel's tilt and the gap cost nothing, so each gets its best value by a local search. That
-search is made at the widest overhang, once for each layout, length and kind of inverter.
+search is made at the widest overhang, once for each layout and length.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product, repeat
+from itertools import product
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from model.studies.year import ReducedYear
 from model.values import Values
 
 _FEW_BINS, _MORE_BINS = 150, 400
-_COARSE_STEP, _FINE_STEP = 6.0, 3.0  # degrees of mirror tilt
+_COARSE_STEP, _FINE_STEP = 7.5, 3.0  # degrees of mirror tilt
 _PAST_THE_PEAK = 0.96  # of each month's best energy; a steeper mirror only adds shade
 
 
@@ -93,7 +93,10 @@ class DesignSearch:
         schedule = self._schedules(tilts, monthly)[self._choices.schedule]
         return float(monthly[np.searchsorted(tilts, schedule), range(12)].sum())
 
-    def _tuned(self, shape: Shape, mppt: Mppt) -> Shape | None:
+    def _score(self, shape: Shape) -> float:
+        return sum(self._energy(shape, mppt) for mppt in self._choices.inverter)
+
+    def _tuned(self, shape: Shape) -> Shape | None:
         """The shape with its best panel tilt and gap, or None if it fits with none of them."""
         axes = self._choices.panel_tilt, self._choices.gap
         nearest = sorted(
@@ -107,10 +110,10 @@ class DesignSearch:
         while best is not None and best != last:
             last = best
             around = [replace(last, panel_tilt=each) for each in _beside(last.panel_tilt, axes[0])]
-            best = max([last, *around], key=lambda other: self._energy(other, mppt))
+            best = max([last, *around], key=self._score)
             if best == last:
                 around = [replace(last, gap=each) for each in _beside(last.gap, axes[1])]
-                best = max([last, *around], key=lambda other: self._energy(other, mppt))
+                best = max([last, *around], key=self._score)
         return best
 
     def candidates(self, start: Shape, overhangs: Sequence[float]) -> Iterator[list[Candidate]]:
@@ -119,15 +122,13 @@ class DesignSearch:
         tilted = (replace(start, panel_tilt=tilt) for tilt in self._choices.panel_tilt[::2])
         start = max(tilted, key=lambda shape: self._bare_energy(shape, self._choices.inverter[0]))
         for length in self._choices.length:
-            found = []
-            for mppt in self._choices.inverter:
-                tuned = self._tuned(replace(start, length=length, overhang=max(overhangs)), mppt)
-                if tuned is not None:
-                    start = tuned
-                    shapes = [replace(tuned, overhang=overhang) for overhang in overhangs]
-                    gains = (self._energy(each, mppt) / self._as_built - 1 for each in shapes)
-                    found += map(Candidate, shapes, repeat(mppt), gains)
-            yield found
+            tuned = self._tuned(replace(start, length=length, overhang=max(overhangs)))
+            shapes = [replace(tuned, overhang=overhang) for overhang in overhangs] if tuned else []
+            start = tuned or start
+            yield [
+                Candidate(shape, mppt, self._energy(shape, mppt) / self._as_built - 1)
+                for shape, mppt in product(shapes, self._choices.inverter)
+            ]
 
     def overhangs(self, start: Shape, *, held: bool) -> list[float]:
         """The overhangs that fit the roof's width. Unless they are `held`, wider ones are cut."""
