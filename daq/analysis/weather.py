@@ -204,7 +204,7 @@ def _with_consistent_components(table: pd.DataFrame, site: Site) -> pd.DataFrame
 
 
 def _middles(table: pd.DataFrame) -> Values:
-    return unix_seconds(table.index) - table["period"].to_numpy(float) / 2
+    return np.asarray(unix_seconds(table.index) - table["period"].to_numpy(float) / 2)
 
 
 def _between(seconds: Values, start: int, end: int) -> NDArray[np.bool]:

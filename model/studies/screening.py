@@ -48,7 +48,7 @@ _TRANSMITTED = reflector.projected(_COSINES)[1]
 
 def _through_glass(cos_incidence: Values) -> Values:
     """The fraction of a beam's normal irradiance that enters the module."""
-    return np.interp(cos_incidence, _COSINES, _TRANSMITTED)
+    return np.asarray(np.interp(cos_incidence, _COSINES, _TRANSMITTED))
 
 
 def _with_merged_cells(array: Array) -> Array:
@@ -122,7 +122,7 @@ class Screening:
         ]
         dimmest, mean = (each.reshape(len(each), -1) for each in by_module)
         _, i_mp, _, i_sc = array.module.datasheet
-        powers = [_series_power(*each, i_sc / i_mp - 1) for each in ((dimmest, mean), by_module)]
+        powers = [_series_power(a, b, i_sc / i_mp - 1) for a, b in ((dimmest, mean), by_module)]
         equivalent = np.column_stack(powers).T
         # Modules at their own maximum power points never give less than they do in a string.
         equivalent[1:] *= np.maximum(1.0001 * equivalent[0] / equivalent[1:].mean(axis=0), 1)
@@ -135,4 +135,4 @@ class Screening:
         )
         p_dc = power.dc_power_uniform(equivalent, temp_cell, self._merged, Models())["p_even"]
         p_ac = power.apply_losses_and_inverter(p_dc, array)["p_ac"]
-        return np.array([p_ac[0], p_ac[1:].mean(axis=0)]) @ self._in_months
+        return np.asarray(np.array([p_ac[0], p_ac[1:].mean(axis=0)]) @ self._in_months)

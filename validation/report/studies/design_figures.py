@@ -114,8 +114,9 @@ def _plan(axes: Any, design: Design, result: DesignResult) -> None:
     size = width, design.footprint.depth - hinge
     axes.add_patch(Rectangle((-width / 2, hinge), *size, fc=FAINT, ec=_MIRROR, label=label))
     now = result.footprint
-    outline = {"fill": False, "ec": MEASURED, "ls": "--", "label": "roof taken now", "zorder": 3}
-    axes.add_patch(Rectangle((-now.width / 2, 0), now.width, now.depth, **outline))
+    outline = Rectangle((-now.width / 2, 0), now.width, now.depth, label="roof taken now")
+    outline.set(fill=False, edgecolor=MEASURED, linestyle="--", zorder=3)
+    axes.add_patch(outline)
     axes.autoscale_view()
     axes.invert_yaxis()
     axes.set(xlabel="m, from above")

@@ -85,7 +85,6 @@ def test_one_store_gives_one_energy(pvstation, day, case):
     study = pvstation("study", "dust", "--type", 1, "--thickness", 1, "--no-plots", "--json").json
     validate = pvstation("validate", "--json").json["arrays"]["row"]
     energies = [validate["energy_estimated"], estimate["energy_ac"], study["cases"][0]["energy"]]
-    print(case, truth, energies)
     assert energies == pytest.approx([truth] * 3, rel=0.002)
     assert estimate["rows_missing"] <= 1
 
