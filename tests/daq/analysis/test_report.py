@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import re
+import shutil
 import subprocess
 from dataclasses import replace
 from itertools import pairwise
@@ -20,8 +21,6 @@ from tests.daq.analysis.stations import (
     coarse,
     coarse_station,
     points,
-    records,
-    station,
 )
 from tests.needs import program, shared
 from tests.validation.plants import ARRAY, REFERENCE
@@ -103,7 +102,7 @@ def test_the_real_mornings_light_and_power_disagree_and_the_afternoons_do_not(pv
     pvstation("init", "--example", "sandia")
     assert pvstation("import", *files).status == 0
     (concern,) = pvstation("report", "--json").json["concerns"]
-    assert re.match("In the morning of 2015-11-11.* GHI and the power .* disagree", concern["text"])
+    assert re.match("In the morning of 2015-11-11.* irradiance and .* disagree", concern["text"])
     assert "In the morning of 2015-11-11" in (tmp_path / "report" / "report.html").read_text()
     assert pvstation("validate", "--from", "2015-11-11T13:00", "--json").json["concerns"] == []
 
@@ -111,7 +110,7 @@ def test_the_real_mornings_light_and_power_disagree_and_the_afternoons_do_not(pv
 @pytest.mark.parametrize("shift", [0, 3600])
 def test_a_wrong_clock_is_among_the_concerns(tmp_path, shift):
     result = validate(
-        station(tmp_path, [Record(r.device, r.time + shift, r.values) for r in records(2)])
+        coarse_station(tmp_path, [r._replace(time=r.time + shift) for r in coarse(2)])
     )
     assert [offset.minutes for offset in result.clock_offsets] == [60] * bool(shift)
     assert [each.kind for each in result.concerns][:1] == ["clock_offset"] * bool(shift)
@@ -174,6 +173,15 @@ def test_a_plant_without_a_mirror_is_told_nothing_of_mirrors(plain_pair, plain_p
     print_result(plain_pair[1])
     for text in (plain_page, capsys.readouterr().out):
         assert re.findall(".{0,40}(?:[Mm]irror|sanchez).{0,40}", text) == []
+
+
+def test_the_snow_at_serf_west_is_printed_with_its_ignore_command(pvstation, tmp_path):
+    folder = shared("data", "nrel-serf-west-snow")
+    shutil.copy(folder / "station.toml", tmp_path)
+    assert pvstation("import", folder / "serf_west_15min.csv").status == 0
+    shown = pvstation("validate").out
+    assert re.search("^2022-01-02 +snow", shown, re.MULTILINE)
+    assert re.search("^pvstation event ignore .*2022-01-02", shown, re.MULTILINE)
 
 
 def test_dc_power_gives_every_figure_and_each_says_so(plain_pair, plain_page):
