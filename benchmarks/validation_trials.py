@@ -7,9 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from tests.validation.plants import ARRAY, trial
-from validation.gain import gain
-from validation.pair_summary import with_mirror
+from tests.validation.pairs import trial
 from validation.verdict import verdict
 
 LENGTHS = (1, 3, 7, 14)
@@ -19,9 +17,8 @@ def main(trials=200, first_seed=0):
     outcomes = defaultdict(list)
     for seed in range(first_seed, first_seed + trials):
         days = LENGTHS[seed % len(LENGTHS)]
-        comparison, truth, physics = trial(seed, days)
-        rows = with_mirror(comparison, ARRAY)
-        (low, high), best = gain(rows).interval, verdict(rows).best
+        estimator, truth, physics = trial(seed, days)
+        (low, high), best = estimator.gain().interval, verdict(estimator).best
         for group in (f"{days:2} days", "all"):
             outcome = low <= truth <= high, best == physics, best not in (None, physics)
             outcomes[group].append((*outcome, (high - low) / 2))
@@ -32,7 +29,6 @@ def main(trials=200, first_seed=0):
             f" {100 * np.median(found, axis=0)[3]:.2f} points; the verdict is right in"
             f" {right:.1f} %, wrong in {wrong:.1f} %"
         )
-    print("targets for all: covers 90 to 99 %, wrong in 5 % at most")
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ class Record:
         tried = min(days, len(self.days) // 2 * 2)
         if (found := self._tried(tried, seed)) is None:
             return None
-        return float(found * _per_day(days) / _per_day(tried) * self._season(days))
+        return float(found * _per_day(days) / _per_day(tried) * self._season)
 
     def days_for(self, precision: float, seed: int) -> int | None:
         """The shortest even campaign with a half-width of `precision` or less, if there is one."""
@@ -106,10 +106,11 @@ class Record:
                 widths.append((interval[1] - interval[0]) / 2)
         return float(np.median(widths)) if widths else None
 
-    def _season(self, days: int) -> float:
-        """The campaign's expected scatter over the record's."""
+    @cached_property
+    def _season(self) -> float:
+        """The expected scatter in the month from the campaign's start, over the record's."""
         start = self._start if self.in_season else self.days[-1] + timedelta(1)
-        campaign = (start + timedelta(number) for number in range(min(days, SAME_SEASON)))
+        campaign = (start + timedelta(number) for number in range(SAME_SEASON))
         return self._darkness(campaign) / self._darkness(self.days)
 
     def _darkness(self, days: Iterable[date]) -> float:

@@ -111,7 +111,7 @@ def verdict(estimator: gain.Estimator) -> Verdict:
         first if contenders == fitting == [first] else None,
         contenders,
         note=None if fitting else NO_MODEL_FITS,
-        misfit=Misfit() if "none" in contenders else _misfit(clean, first),
+        misfit=_misfit(clean, first) if evidence.shows_effect(first) else Misfit(),
     )
 
 
@@ -174,6 +174,11 @@ class _Evidence:
         unexplained = self._pattern(self._measured - self._fits[first])
         apart = self._pattern(self._fits[second] - self._fits[first])
         return "own" in self._rows or unexplained <= apart
+
+    def shows_effect(self, model: Contender) -> bool:
+        """Whether a clear part of a mirror model's effect is in the measurements."""
+        strength, margin = self._position("none", model)
+        return strength - margin > _TOLERANCE
 
     def fits(self, model: Contender) -> bool:
         """Whether a mirror model has the size and the daily pattern of what was measured."""

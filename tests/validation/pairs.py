@@ -3,20 +3,24 @@
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
 from daq.analysis.plant import experiment_of
 from model.plant import Inverter
-from model.values import take
+from model.values import take, unix_seconds
 from tests.validation.plants import ARRAY, DAY, REFERENCE, pair_settings, simulated
 from validation import pair_sums
 from validation.compare import Comparison, compare
 from validation.estimates import CAUSES
 from validation.gain import Estimator
+from validation.pair_summary import summarise_pair
 from validation.pair_table import OFF, ON
 from validation.quality.flags import usable
+from validation.reduced import day_from_number
+from validation.summary import Unseen
 from validation.wall_clock import local_days
 
 STEPS_A_DAY = 40
@@ -78,6 +82,27 @@ def hours_table(comparison, name=ARRAY):
     hours = pair_sums.reduce_day(comparison, name)["hours"]
     days = local_days(hours["time"].to_numpy(), comparison.experiment.site.timezone)
     return {column: hours[column].to_numpy() for column in hours} | {"day": days.astype(float)}
+
+
+def tables_of(comparison, name):
+    """A pair's sums of each day, joined as the second stage gets them."""
+    plant, days = comparison.experiment, []
+    seconds = unix_seconds(comparison.pairs[name].index)
+    for number in np.unique(local_days(seconds, plant.site.timezone)):
+        day = comparison.between(*plant.bounds(day_from_number(number))).daytime()
+        days.append({k: v.assign(day=number) for k, v in pair_sums.reduce_day(day, name).items()})
+    return {key: pd.concat(day[key] for day in days) for key in days[0]}
+
+
+def summary(comparison):
+    """The pairs' part of `assess`, which takes a fifth of the time."""
+    plant = comparison.experiment
+    pairs = {
+        name: summarise_pair(plant, name, tables_of(comparison, name), Unseen())
+        for name in plant.pairs
+    }
+    concerns = [concern for pair in pairs.values() for concern in pair.concerns]
+    return SimpleNamespace(experiment=plant, pairs=pairs, concerns=concerns)
 
 
 def estimator_of(comparison):

@@ -138,7 +138,7 @@ def test_the_interval_covers_with_noise_that_lasts_all_day(schedule):
     reference = daylight(days, WEATHER[:days])
     template = estimator_of(comparison_of(reference, reference, True)).rows
     on = np.array(schedule)[(template["day"] - template["day"][0]).astype(int)]
-    for _ in range(60):
+    for _ in range(100):
         own = 0.95 * (1 + 0.01 * random.normal(size=days))
         own = own[(template["day"] - template["day"][0]).astype(int)]
         rows = template | {"measured": template["reference"] * own * (1 + 0.03 * on)}
