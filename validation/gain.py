@@ -166,7 +166,8 @@ class Estimator:
         gain = Gain(count, ratio - 1, expected.get(self._model or ""), by_model=expected)
         if not np.isfinite(margin):
             return replace(gain, note="too few independent readings for a confidence interval")
-        return replace(gain, interval=(ratio - 1 - margin, ratio - 1 + margin))
+        lowest = min(ratio, 0)  # an array cannot lose more than all of its energy
+        return replace(gain, interval=(max(ratio - margin, lowest) - 1, ratio + margin - 1))
 
     def by_hour(self) -> dict[int, Gain]:
         """The gain in each local hour, against the same hour of the untreated days."""

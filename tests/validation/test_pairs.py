@@ -12,7 +12,7 @@ from daq.analysis.plant import experiment_of
 from model import chain
 from model.plant import Inverter
 from tests.validation import twins
-from tests.validation.pairs import estimator_of, summary, trial
+from tests.validation.pairs import estimator_of, summary, tables_of, trial
 from tests.validation.plants import ARRAY, DAY, REFERENCE, pair_settings, simulated
 from validation import pair_summary, paired_gain
 from validation.compare import compare
@@ -278,3 +278,13 @@ def test_a_mirror_that_is_only_in_the_settings_has_no_effect(aarhus):
     assert result.pairs["s4"].verdict.best == "none"
     assert [each.kind for each in result.pairs["s4"].concerns] == ["no_effect"]
     assert "favours no effect of the mirror" in pair_findings(result)[2]
+
+
+def test_one_day_has_an_interval_for_each_hour_and_the_same_gain_as_its_stored_point(clear_days):
+    comparison = compare(pilot(), clear_days).between(0, MIDNIGHT)
+    pair = summary(comparison).pairs[ARRAY]
+    assert all(pair.by_hour[hour].interval for hour in range(9, 18))
+    stored, whole = pair_summary.gain_of_day(tables_of(comparison, ARRAY)), pair.with_clipping
+    assert (stored.measured, stored.estimated, *stored.interval) == pytest.approx(
+        (whole.measured, whole.estimated, *whole.interval)
+    )

@@ -53,15 +53,30 @@ def gain_against(result: Result, pair: PairSummary, what: str) -> Chart | None:
     for model in MIRROR_MODELS if pair.verdict else ():
         y = [100 * each.by_model.get(model, np.nan) for each in groups.values()]
         axes.plot(x, y, color=MODEL_COLOURS[model], label=model, **look)
+    caption = ""
     if what == "day":
         time_axis(axes, result, pair.array)
+        caption = _without_outliers(axes, [*groups.values()])
     else:
         axes.set_xlabel("local hour" if what == "hour" else "mirror tilt, degrees")
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         padding = 1 if what == "hour" else 4
         axes.set_xlim(x.min() - padding, x.max() + padding)
     legend(figure, 5)
-    return chart(result, f"gain-by-{what}-{pair.array}", figure, f"{pair.array}: gain by {what}")
+    title = f"{pair.array}: gain by {what}"
+    return chart(result, f"gain-by-{what}-{pair.array}", figure, title, caption)
+
+
+def _without_outliers(axes: Axes, gains: list[Gain]) -> str:
+    """Keep a few days of snow from flattening the rest. Returns a caption that says so."""
+    values = 100 * np.array([each.measured for each in gains if each.measured is not None])
+    low, high = np.percentile(values, [10, 90])
+    room = max(2 * (high - low), 10)
+    limits = min(low - room, 0), max(high + room, 0)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(max(bottom, limits[0]), min(top, limits[1]))
+    beyond = np.count_nonzero((values < limits[0]) | (values > limits[1]))
+    return f"Days beyond the scale: {beyond}. The table has them all." if beyond else ""
 
 
 def causes(result: Result, pair: PairSummary) -> Chart | None:
