@@ -240,7 +240,7 @@ def _bias(
             )
             text = (
                 f"On ordinary days the estimate is {amounts}. Possible causes are the rating,"
-                f" {'losses or dirt that the settings lack, ' * (sign > 0)}the scale of the meter,"
+                f" {'losses, dirt or partial shade, ' * (sign > 0)}the scale of the meter,"
                 " and the scale or the kind of the irradiance sensor (see poa_sensor)."
                 " `pvstation calibrate` fits a correction."
             )

@@ -70,8 +70,9 @@ def test_the_february_days_at_aarhus_are_listed_as_snow():
             {13, 14, 15, 16, 17, 18, 19} <= {each.day.day for each in suspects} <= {*range(13, 23)}
         )
         assert all("snow" in each.cause for each in suspects)
-    # On the clear days the estimate is a little low, so snow must not make it look too high.
-    assert not any(each.kind == "shade" or "too high" in each.text for each in result.concerns)
+    # s1 gives 7 to 20 % more than estimated once it is clear. The snow must not count as a bias.
+    assert not any("too high for s1" in each.text for each in result.concerns)
+    assert "shade" not in kinds(result)
 
 
 def test_taking_the_advice_on_serf_west_brings_the_rmse_under_15_percent(pvstation):
