@@ -10,12 +10,16 @@ from pvanalytics.quality import irradiance as pvanalytics
 from model.limits import SOLAR_CONSTANT_MAX
 from validation.concerns import day_ranges, listed, severity_of
 from validation.quality import checks
-from validation.quality.flags import MEANINGS, Flag, has, minutes_by_flag, names, usable
+from validation.quality.flags import FAULTS, MEANINGS, Flag, has, minutes_by_flag, names, usable
 
 
 def test_every_flag_has_its_own_bit_and_a_meaning():
     assert [int(flag) for flag in Flag] == [2**bit for bit in range(len(MEANINGS))]
     assert [flag.name for flag in Flag] == list(MEANINGS)
+
+
+def test_the_flags_that_show_a_fault():
+    assert names(int(FAULTS)) == "stale unsynchronised impossible stuck spike outage throttled"
 
 
 def test_clipped_rows_count_unless_asked_and_other_flagged_rows_never_do():

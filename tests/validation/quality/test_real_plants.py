@@ -72,7 +72,7 @@ def test_the_february_days_at_aarhus_are_listed_as_snow():
         assert all("snow" in each.cause for each in suspects)
     # s1 gives 7 to 20 % more than estimated once it is clear. The snow must not count as a bias.
     assert not any("too high for s1" in each.text for each in result.concerns)
-    assert "shade" not in kinds(result)
+    assert result.diagnosis.shade == {}
 
 
 def test_taking_the_advice_on_serf_west_brings_the_rmse_under_15_percent(pvstation):
