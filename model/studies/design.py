@@ -21,6 +21,7 @@ from pydantic import Field
 
 from model import chain
 from model.plant import Array, Description, Models
+from model.studies.angles import mirror_of
 from model.studies.design_search import Candidate, DesignSearch
 from model.studies.design_space import (
     MOST_SHAPES,
@@ -140,7 +141,7 @@ class DesignResult:
     energy_without_mirror: float
     peaks_without_mirror: Peaks
     footprint: Footprint
-    """Of the array and mirror in the settings."""
+    """Of the array in the settings, with its mirror at any tilt down to `min_tilt`."""
     designs: Sequence[Design]
     """The highest gain first."""
     tried: int
@@ -180,9 +181,8 @@ class _Solver:
         self.energy, self._dc = (
             self._year.total(solved[key]) for key in ("p_ac", "p_dc_unclipped")
         )
-        self.footprint = footprint(
-            array, np.ravel(array.mirror.tilt if array.mirror else 0).tolist()
-        )
+        mirror = mirror_of(array)
+        self.footprint = footprint(array, [mirror.min_tilt, *np.ravel(mirror.tilt)])
 
     def peaks(self, array: Array, tilts: Values) -> Peaks:
         year, month = self._year, self._extremes["month"].astype(int)
@@ -224,8 +224,7 @@ class _Solver:
     def design(self, shape: Shape, array: Array, tilts: Mapping[str, Values], kind: str) -> Design:
         schedules = self._yields(array, tilts)
         chosen = schedules[kind]
-        assert array.mirror is not None
-        array = varied(array, mirror=varied(array.mirror, tilt=tuple(chosen.tilts.tolist())))
+        array = varied(array, mirror=varied(mirror_of(array), tilt=tuple(chosen.tilts.tolist())))
         from_mirror = chosen.energy / self._bare_energy(varied(array, mirror=None)) - 1
         room = footprint(array, chosen.tilts.tolist())
         larger = room.covers_more_than(self.footprint)

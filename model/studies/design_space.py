@@ -103,7 +103,7 @@ def with_defaults(choices: Choices, array: Array) -> Choices:
         "overhang": [*_OVERHANGS, max(own.overhang, 0)],
         "gap": [*_GAPS, own.gap],
         "panel_tilt": [float(tilt) for tilt in range(0, 91, _PANEL_STEP)] + [own.panel_tilt],
-        "inverter": MPPTS,
+        "inverter": MPPTS if array.modules > 1 else [array.inverter.mppt],
     }
     lists = {key: tuple(sorted(set(getattr(choices, key) or defaults[key]))) for key in defaults}
     return varied(choices, **lists)

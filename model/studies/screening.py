@@ -17,6 +17,7 @@ from pvlib import temperature
 
 from model import cells, geometry, light, power, reflector
 from model.plant import Array, Inverter, Models
+from model.studies.angles import mirror_of
 from model.studies.search import varied
 from model.studies.year import ReducedYear
 from model.values import Values
@@ -93,8 +94,7 @@ class Screening:
     def _on_cells(self, tilt: float) -> Values:
         """The effective irradiance in W/m²: bins by cells across by cells up the slope."""
         array, incoming, bins = self._array, self._incoming, len(self._year.hours)
-        mirror = array.mirror
-        assert mirror is not None
+        mirror = mirror_of(array)
         scene = reflector.scene_of(array, float(np.clip(tilt + mirror.tilt_offset, 0, 90)))
         images = geometry.along(scene.panel_normal, scene.mirrored(self._vectors))
         direct, mirrored = self._direct, _through_glass(images)

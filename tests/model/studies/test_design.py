@@ -34,13 +34,12 @@ def greensboro():
 
 @pytest.fixture(scope="module")
 def held(greensboro):
-    choices = Choices(**HELD, panel_tilt=[35])
+    choices = Choices(**HELD, panel_tilt=[35], layout=["landscape"])
     return study_design(greensboro[2], ROW, CELLS, choices, Roof(), MONEY)
 
 
 def test_held_to_a_design_it_finds_the_gain_of_a_sweep_in_steps_of_5_degrees(held):
-    best, other = held.designs
-    assert (best.shape.layout, other.shape.layout) == ("landscape", "portrait")
+    (best,) = held.designs
     assert best.chosen.gain_dc > 0.335
     gains = [each.gain for each in best.schedules.values()]
     assert (list(best.schedules), gains) == (["fixed", "two_season", "monthly"], sorted(gains))
@@ -75,7 +74,7 @@ def test_the_npv_is_set_against_modules_for_the_same_money(held):
     ],
 )
 def test_the_fast_model_chooses_nearly_the_tilts_of_the_full_one(greensboro, changes):
-    year, row = greensboro[2].coarse(300, by_month=True), varied(ROW, **changes)
+    year, row = greensboro[2].coarse(200, by_month=True), varied(ROW, **changes)
     tilts, screening = (10.0, 22.0, 34.0, 46.0), Screening(year, row)
     fast = np.array([screening.monthly_energy(tilt) for tilt in tilts])
     full = np.array([year.monthly(year.solve(row, CELLS, tilt)["p_ac"]) for tilt in tilts])

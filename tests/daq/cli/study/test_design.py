@@ -16,7 +16,8 @@ ONE += "--panel-tilt", 30, "--inverter", "string"
 
 
 def test_a_search_between_rows_within_a_roof(pvstation):
-    limits = "--roof-width", 7, "--max-height", 1.6, "--tiers", 1, "--tiers", 2, "--length", 2
+    limits = "--roof-width", 7, "--max-height", 1.6, "--tiers", 1, "--length", 1, "--length", 2
+    limits += "--gap", 0, "--overhang", 0, "--overhang", 0.5, "--panel-tilt", 30, "--panel-tilt", 35
     done = pvstation(*DESIGN, *A_DAY, *limits, "--array", "row-2", "--inverter", "module", "--json")
     found, designs = done.json, done.json["designs"]
     assert "Searching designs: 100 %" in done.err
