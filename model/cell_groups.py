@@ -33,7 +33,7 @@ class Substrings(NamedTuple):
     """The distinct substrings of some strings, string after string."""
 
     per_string: Rows  # how many distinct substrings each string has
-    count: Rows  # how many real substrings each one stands for
+    alike: Rows  # how many real substrings each one stands for
     suns: Singles  # branches (1 or 2) by substrings by cells, the dimmest cell first
     bypass_current: Singles  # branches by substrings; at this current the diode surely conducts
 
@@ -45,7 +45,7 @@ class Substrings(NamedTuple):
     def of_strings(self, chosen: NDArray[np.bool]) -> "Substrings":
         kept = np.flatnonzero(np.repeat(chosen, self.per_string))
         suns, bypass = (each.take(kept, axis=1) for each in (self.suns, self.bypass_current))
-        return Substrings(self.per_string[chosen], self.count[kept], suns, bypass)
+        return Substrings(self.per_string[chosen], self.alike[kept], suns, bypass)
 
 
 def distinct_substrings(suns: NDArray[Any], cell: Diode, breakdown_voltage: float) -> Substrings:
@@ -104,5 +104,5 @@ def distinct_levels(substrings: Substrings) -> Levels:
     firsts = np.flatnonzero(is_first)
     count = np.diff(firsts, append=len(grade)).astype(np.float32)
     branch = firsts // cells
-    means = np.add.reduceat(suns.ravel(), firsts) / count
+    means: Singles = np.asarray(np.add.reduceat(suns.ravel(), firsts) / count)
     return Levels(means, branch, summing(np.flatnonzero(firsts == branch * cells), count))

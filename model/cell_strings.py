@@ -29,7 +29,7 @@ class FullCellStrings:
     def __init__(self, substrings: Substrings, cell: Diode, breakdown_voltage: float) -> None:
         branches, _, cells = substrings.suns.shape
         self._string = np.repeat(np.arange(len(substrings.per_string)), substrings.per_string)
-        self._counts = summing(substrings.firsts, substrings.count)
+        self._counts = summing(substrings.firsts, substrings.alike)
         self._levels = distinct_levels(substrings)
         self._curves = CellCurves(cell, breakdown_voltage)
         string_of_branch = np.tile(self._string, branches)
@@ -106,7 +106,7 @@ class HalfCellStrings(FullCellStrings):
 
         `neighbours` are the numbers of the earlier points just below and just above each current.
         """
-        half = (current / 2).take(self._string, axis=0)
+        half: Singles = (current * np.float32(0.5)).take(self._string, axis=0)
         low, high = self._bounds(half, neighbours)
         steps = self._bisections + (neighbours is None)
         # Just below a kink of the curve, only a sliver of imbalances keeps every cell out of

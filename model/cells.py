@@ -7,7 +7,7 @@ A *string* is substrings in series. A *substring* is the cells across one bypass
 *branch* of cells in series, or two branches in parallel in a half-cell module. Irradiance and
 current are both in *suns*: multiples of their value at 1000 W/m².
 
-Method, for many strings at once:
+Method, for many strings at once (`model.power` does not call it under nearly uniform light):
 
 1. Group (`model.cell_groups`). Neighbouring substrings with nearly the same irradiance are solved
    once and counted. So are the cells of a branch that have nearly the same irradiance, which form
@@ -101,7 +101,7 @@ def _range_of_currents(
     to_shunt = junction / cell.resistance_shunt / amps
     lowest = dimmest * np.maximum((1 - to_diode) * (1 - to_shunt), 0.45)
 
-    voltage = (junction - drop) * suns.shape[2] * np.add.reduceat(substrings.count, firsts)
+    voltage = (junction - drop) * suns.shape[2] * np.add.reduceat(substrings.alike, firsts)
     lowest[voltage < 1.05 * window[0]] = 0
     return np.maximum(lowest, 0.01 * highest), highest, 1.15 * voltage > window[1]
 

@@ -23,6 +23,7 @@ from numpy.typing import NDArray
 from model.values import Rows, Values
 
 _TINY = 1e-9
+_CELLS_IN_CACHE = 150_000
 _NARROW = 1e-7  # m; the least that a side counts as slanting within a cell
 
 
@@ -223,7 +224,7 @@ def mirror_light(scene: Scene, directions: Values) -> Region:
     return _without(region, covers)
 
 
-def _right_of(side: Values, bounds: Values, lines: NDArray[Any], weight: Values) -> NDArray[Any]:
+def _right_of(side: Values, bounds: Values, weight: Values, lines: NDArray[Any]) -> NDArray[Any]:
     """`weight` times the mean width of each cell that lies right of a slanted side.
 
     The side is taken between `bounds` (up + 1 by n), and `lines` are the x of the cells' edges.
@@ -255,6 +256,7 @@ def coverage(
     lines = np.linspace(-half, half, across + 1, dtype=precision(grid))
     levels = np.linspace(0, scene.panel_length, up + 1)[:, None]
     cell_area = scene.panel_width * scene.panel_length / (across * up)
+    size = max(_CELLS_IN_CACHE // (across * up), 64)
     for rows, shape, sign in region:
         bounds = np.minimum(np.maximum(levels, shape[0]), shape[1])
         weight = np.diff(bounds, axis=0) * (light[rows] * (sign / cell_area))
@@ -265,9 +267,13 @@ def coverage(
             if outside.any():
                 whole = signed[None, :, outside] * (scene.panel_width / across)
                 yield rows[outside], whole.astype(lines.dtype)
-            cuts = ~outside & (ends.min(axis=0) < half)
-            if cuts.any():
-                yield rows[cuts], _right_of(side[:, cuts], bounds[:, cuts], lines, signed[:, cuts])
+            crossing = np.flatnonzero(~outside & (ends.min(axis=0) < half))
+            for first in range(0, len(crossing), size):
+                part = crossing[first : first + size]
+                yield (
+                    rows[part],
+                    _right_of(side[:, part], bounds.take(part, 1), signed.take(part, 1), lines),
+                )
 
 
 def precision(grid: tuple[int, int]) -> type[np.floating[Any]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from model import geometry, horizon, laminate, mounting, reflector
+from model import cells, geometry, horizon, laminate, mounting, reflector
 from model import sky as skies
 from model.geometry import Scene
 from model.plant import Array, Horizon, Models, Site
@@ -259,6 +259,21 @@ def on_array(
     }
 
 
+def unevenness(light: Incoming, state: Columns, rows: Rows, array: Array, scene: Scene) -> Values:
+    """A bound on how far any cell's irradiance is from the mean, as a fraction of the mean.
+
+    It is infinite where an edge of shade or of mirrored light may cross the array. `state` is the
+    result of `on_array`.
+    """
+    seen, by_mirror = reflector.diffuse_view(scene, cells.grid_of(array))
+    patterns = (seen + _reflectance(array) * by_mirror)[:, 1].reshape(2, -1)
+    of_sky, of_ground = np.abs(patterns - patterns.mean(axis=1, keepdims=True)).max(axis=1)
+    spread = soiling_ratio(array) * (of_sky * light.sky[rows] + of_ground * light.ground[rows])
+    shaded, lit = state["shaded_share"][rows], state["lit_share"][rows]
+    has_edge = (light.beam[rows] > 0) & ((shaded * (1 - shaded) > 1e-9) | (lit > 0))
+    return np.where(has_edge, np.inf, spread / state["effective_irradiance"][rows])
+
+
 def on_cells(
     light: Incoming,
     rows: Rows,
@@ -281,7 +296,7 @@ def on_cells(
     strengths = np.array([light.sky[rows], light.ground[rows], direct], geometry.precision(grid))
     patterns = np.array([per_sky, per_ground, np.ones(grid)], geometry.precision(grid))
     # Not a matrix product, whose rounding would depend on the number of rows.
-    cells = np.einsum("kn,kc->nc", strengths, patterns.reshape(3, -1)).reshape(len(rows), *grid)
-    geometry.paint(cells, geometry.shade(scene, sun), scene, -direct)
-    geometry.paint(cells, geometry.mirror_light(scene, sun), scene, reflectance * mirrored)
-    return cells
+    found = np.einsum("kn,kc->nc", strengths, patterns.reshape(3, -1)).reshape(len(rows), *grid)
+    geometry.paint(found, geometry.shade(scene, sun), scene, -direct)
+    geometry.paint(found, geometry.mirror_light(scene, sun), scene, reflectance * mirrored)
+    return np.asarray(found)

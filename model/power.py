@@ -10,6 +10,7 @@ from model.values import Columns, Rows, Values
 
 _DARK = 1e-3  # W/m²; below this, no I-V curve is solved
 _LEAST_FOR_MISMATCH = 5.0  # W/m²; below this, an inverter is off
+_NEARLY_UNIFORM = 0.03  # of `light.unevenness`; up to this, the mismatch loss is about 0.1 %
 
 
 def _window(array: Array) -> tuple[float, float]:
@@ -85,6 +86,14 @@ def _cell_by_cell(
     return np.hstack(power) / _in_series(array)
 
 
+def _rated_power(irradiance: Values, temp_cell: Values, array: Array, models: Models) -> Values:
+    """W of the uniformly lit array by the chosen power model, with no MPPT window."""
+    if models.power == "pvwatts":
+        return _pvwatts(irradiance, temp_cell, array)
+    at_stc = diode.p_mp(array.module, np.array(1000.0), np.array(25.0))
+    return array.rating * diode.p_mp(array.module, irradiance, temp_cell) / at_stc
+
+
 def mismatch(incoming: light.Incoming, state: Columns, array: Array, models: Models) -> Values:
     """The factor on `p_even` that gives the power with each cell at its own irradiance.
 
@@ -93,25 +102,31 @@ def mismatch(incoming: light.Incoming, state: Columns, array: Array, models: Mod
     gain is the gain of the cells, even with PVWatts, which unlike them is linear in irradiance.
     """
     factor = 1 + 0 * state["p_even"][None]
-    if models.mirror != "cells":
+    if (
+        models.mirror != "cells"
+        or array.mounting != "fixed"
+        or not (array.mirror or array.row_pitch)
+    ):
         return factor
+    factor = np.repeat(factor, array.modules // _in_series(array), axis=0)
     module, mean, bare = array.module, state["effective_irradiance"], state["effective_bare"]
     solvable = (np.minimum(mean, bare) > _LEAST_FOR_MISMATCH) & (state["p_even"] > 0)
     # A row is symmetric. Taking the sun on one side makes its power exactly so.
     one_side = np.array([np.abs(incoming.sun[0]), *incoming.sun[1:]])
     in_suns = incoming.scaled(1 / 1000)._replace(sun=one_side)
     for scene, rows in light.scenes(array, state["reflector_tilt"], solvable):
-        irradiance, temp_cell = bare[rows], state["temp_cell"][rows]
-        if models.power == "pvwatts":
-            bare_power = _pvwatts(irradiance, temp_cell, array)
-        else:
-            rated = diode.p_mp(module, np.array(1000.0), np.array(25.0))
-            bare_power = array.rating * diode.p_mp(module, irradiance, temp_cell) / rated
-        uneven = _cell_by_cell(in_suns, state, rows, array, scene)
-        gain = uneven / diode.p_mp(module, irradiance, np.round(temp_cell))
-        if len(factor) < len(gain):
-            factor = np.repeat(factor, len(gain), axis=0)
-        factor[:, rows] = gain * bare_power / state["p_even"][rows]
+        temp_cell, irradiance = state["temp_cell"][rows], mean[rows]
+        scale = _rated_power(bare[rows], temp_cell, array, models)
+        scale /= diode.p_mp(module, bare[rows], np.round(temp_cell))
+        uneven = light.unevenness(incoming, state, rows, array, scene) > _NEARLY_UNIFORM
+        even = ~uneven
+        uniform = diode.p_mp(module, irradiance[even], np.round(temp_cell[even])) * scale[even]
+        factor[:, rows[even]] = uniform / _rated_power(
+            irradiance[even], temp_cell[even], array, models
+        )
+        if uneven.any():
+            power = _cell_by_cell(in_suns, state, rows[uneven], array, scene) * scale[uneven]
+            factor[:, rows[uneven]] = power / state["p_even"][rows[uneven]]
     return factor
 
 

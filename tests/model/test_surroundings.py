@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pvlib import iam
 
-from model import chain, horizon, reflector
+from model import chain, horizon, power, reflector
 from model.plant import Inverter, Models
 from tests.model.plants import MODULE, PILOT, ROW, SITE, changed, weather, with_mirror
 
@@ -90,13 +89,23 @@ def test_a_reference_cells_reading_is_not_dimmed_by_the_glass_again(columns):
     assert estimate(BARE, table).p_dc.sum() < 0.98 * cell.p_dc.sum()
 
 
-def test_a_bright_reading_under_a_grazing_sun_is_not_taken_for_pure_beam():
+def test_a_bright_reading_with_the_sun_behind_the_plane_comes_from_the_sky():
     west = changed(BARE, surface_tilt=12, surface_azimuth=270)
-    grazing = estimate(west).query("85 < aoi < 90 and solar_azimuth < 180")
-    assert len(grazing)
-    air = DAY.loc[grazing.index, ["temp_air", "wind_speed"]]
-    bright = estimate(west, air.assign(poa_global=120.0))
-    assert (bright.poa_transmitted / 120 > iam.physical(bright.aoi) + 0.15).all()
+    behind = estimate(west).query("aoi > 90 and solar_zenith < 87 and solar_azimuth < 180")
+    assert len(behind)
+    found = estimate(
+        west, DAY.loc[behind.index, ["temp_air", "wind_speed"]].assign(poa_global=80.0)
+    )
+    assert (found.poa_sky > 0.95 * 80).all()
+
+
+def test_nearly_uniform_light_gives_the_same_power_without_the_cell_solver(monkeypatch):
+    table = weather("2019-01-10", minutes=5)
+    quick = estimate(ROW, table).p_dc.to_numpy()
+    monkeypatch.setattr(power, "_NEARLY_UNIFORM", -1)
+    solved = estimate(ROW, table).p_dc.to_numpy()
+    assert (quick != solved).sum() > 5
+    assert quick == pytest.approx(solved, rel=0.003)
 
 
 def test_power_scale_acts_before_clipping_and_leaves_the_rating():

@@ -36,7 +36,7 @@ def doubtful_days(days: NDArray[np.datetime64], offsets: Sequence[ClockOffset]) 
     for offset in offsets:
         wrong |= (days >= np.datetime64(offset.first)) & (days <= np.datetime64(offset.last))
     doubtful = maximum_filter1d(wrong, 2 * _DAYS_BESIDE_OFFSET + 1)
-    too_few = np.count_nonzero(~doubtful) < min(_FEWEST_BESIDE_OFFSET, np.count_nonzero(wrong))
+    too_few = int((~doubtful).sum()) < min(_FEWEST_BESIDE_OFFSET, int(wrong.sum()))
     return np.asarray(doubtful | too_few)
 
 
