@@ -137,7 +137,8 @@ def _shade_text(name: str, shade: Shade, paired: bool) -> str:
         return "in the morning, " if last < 12.5 else "in the afternoon, " if first > 12.5 else ""
 
     places = [
-        f"{part_of_day(*each.hours)}from about {clock(each.hours[0])} to {clock(each.hours[1])}"
+        f"{'partly ' * each.partial}{part_of_day(*each.hours)}"
+        f"from about {clock(each.hours[0])} to {clock(each.hours[1])}"
         f" (solar azimuth {each.azimuth[0]}° to {each.azimuth[1]}°,"
         f" elevation up to {each.elevation}°)"
         for each in shade.sectors
@@ -148,6 +149,8 @@ def _shade_text(name: str, shade: Shade, paired: bool) -> str:
         f" {percent(shade.loss)} of its energy. These minutes are in the"
         f" figures{' and in the gain' * paired}."
     )
+    if any(each.partial for each in shade.sectors):
+        text += " A partial loss can also come from shade on a string in parallel."
     if shade.only_cold_days:
         text += " All of these days were cold, so frost is also possible."
     if shade.horizon:

@@ -9,7 +9,7 @@ from scipy.ndimage import percentile_filter
 from model.values import Values, unix_seconds
 from validation.meters import voltage_and_current
 from validation.quality import gaps
-from validation.quality.flags import STALE_MARKS, Flag, Flags, flag_where
+from validation.quality.flags import STALE_MARKS, Flag, Flags, Mask, flag_where
 from validation.quality.grid import HOUR, Channel, Grid, IntArray
 
 SHORTEST_STEP = 60
@@ -111,12 +111,13 @@ def time_step(logs: Iterable[DeviceLog], start: int, end: int) -> int:
     return max(min(intervals, default=SHORTEST_STEP), SHORTEST_STEP)
 
 
-def _timing(seconds: Values, period: Values, polled: Values, step: int) -> tuple[Values, Values]:
+def _timing(seconds: Values, period: Values, polled: Mask, step: int) -> tuple[Values, Values]:
     """For each reading: its period or usual spacing, and the time that it stands for, in s."""
     span, spot = period.copy(), period == 0
     span[spot] = gaps.usual_spacing(seconds[spot])
     duration = gaps.durations(seconds, period)
-    if np.count_nonzero(polled) > 1 and np.nanmax(span[spot], initial=0) > step:
+    on_schedule = np.gcd.reduce(seconds[polled].astype(np.int64), initial=HOUR) > 1
+    if on_schedule and np.count_nonzero(polled) > 1 and np.nanmax(span[spot], initial=0) > step:
         # On a link that loses many polls, a sample must not stand in for the lost ones.
         span[polled] = np.fmin(span[polled], _polling_spacing(seconds[polled]))
         duration[polled] = np.fmin(duration[polled], span[polled])
@@ -140,7 +141,7 @@ def _polling_spacing(seconds: Values) -> Values:
 
 
 def _steps_of_readings(
-    seconds: Values, duration: Values, span: Values, is_mean: Values, grid: Grid
+    seconds: Values, duration: Values, span: Values, is_mean: Mask, grid: Grid
 ) -> tuple[IntArray, IntArray]:
     """Pairs of indices: a reading, and a time step that it fills.
 

@@ -53,6 +53,8 @@ class Sector:
     """The highest at which shade was seen."""
     hours: tuple[float, float]
     """The local times of day between which 90 % of its loss fell."""
+    partial: bool
+    """True if less than half of the beam was lost, so that no horizon describes it."""
 
 
 @dataclass(frozen=True)
@@ -194,8 +196,8 @@ def _shade(
         inside = (shaded["patch"] // 100).isin(columns)
         if lost[inside].sum() < 0.05 * lost.sum():
             continue
-        sectors.append(_sector(shaded[inside], columns, site.timezone))
         heights = [_skyline(sunny[sunny["patch"] // 100 == column]) for column in columns]
+        sectors.append(_sector(shaded[inside], columns, site.timezone, not any(heights)))
         if any(heights):
             middles = [column * AZIMUTH_STEP + AZIMUTH_STEP // 2 for column in columns]
             first, last = sectors[-1].azimuth
@@ -225,15 +227,19 @@ def _adjacent(columns: Values) -> Iterator[list[int]]:
         yield [column % count for column in range(int(run[0]), int(run[-1]) + 1)]
 
 
-def _sector(shaded: pd.DataFrame, columns: list[int], timezone: str) -> Sector:
-    middles = pd.to_datetime((shaded["start"] + shaded["end"]).to_numpy() / 2, unit="s", utc=True)
-    hours = local_seconds(middles, timezone) % 86400 / 3600
+def _sector(shaded: pd.DataFrame, columns: list[int], timezone: str, partial: bool) -> Sector:
     lost = np.maximum(shaded["expected"] - shaded["measured"], 0).to_numpy()
-    first, last = np.quantile(hours, [0.05, 0.95], weights=lost, method="inverted_cdf")
+
+    def hour(column: str, share: float) -> float:
+        times = pd.to_datetime(shaded[column].to_numpy(), unit="s", utc=True)
+        hours = local_seconds(times, timezone) % 86400 / 3600
+        return float(np.quantile(hours, share, weights=lost, method="inverted_cdf"))
+
     return Sector(
         (columns[0] * AZIMUTH_STEP, (columns[-1] + 1) * AZIMUTH_STEP),
         round(shaded["elevation"].max()),
-        (float(first), float(last)),
+        (hour("start", 0.05), hour("end", 0.95)),
+        partial,
     )
 
 

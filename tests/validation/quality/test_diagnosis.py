@@ -94,6 +94,7 @@ def test_partial_shade_is_found_but_gets_no_horizon(roof):
     roof.scale((roof.azimuth > 220) & (roof.azimuth < 250), 1 - 0.42 * roof.a["beam"])
     shade = roof.diagnosed().shade["a"]
     assert (shade.sectors[0].azimuth, shade.horizon) == ((220, 250), ())
+    assert shade.sectors[0].partial
 
 
 def test_a_wrong_azimuth_is_not_called_shade(roof):
