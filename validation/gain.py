@@ -158,7 +158,7 @@ class Estimator:
             if self.baseline and self.baseline.scatter_assumed:
                 ours = self._block_margin(rows) * rows["reference"].sum() / without
                 margin = max(margin, float(np.hypot(ours, ratio * self._untreated_margin)))
-        expected = {
+        expected: dict[str, float] = {
             model: float(expected_energy(rows, model).sum() / without - 1)
             for model in CONTENDERS
             if model in rows
@@ -286,8 +286,8 @@ def _without_swing(days: own_ratio.Days, rows: Columns) -> own_ratio.Days:
         swing = gains - daily[day]
         if weights @ swing**2 <= 1e-12 * weights.sum():
             continue
-        slope = max(weights @ (swing * measured) / (weights @ swing**2), 0)
-        slope = min(slope, _STRONGEST_SWING * days.weights @ days.ratio)
+        slope = max(float(weights @ (swing * measured) / (weights @ swing**2)), 0)
+        slope = min(slope, _STRONGEST_SWING * float(days.weights @ days.ratio))
         if (squares := weights @ (measured - slope * swing) ** 2) < least:
             ratio = days.ratio - slope * (daily - days.weights @ daily)
             best, least = replace(days, ratio=ratio, swing=daily), squares

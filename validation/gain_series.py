@@ -48,7 +48,7 @@ def paired_gain(
     rows = {str(name): table[name].to_numpy() for name in table}
     rows |= pair_sums.clock_columns(table.index, period, timezone)
     rows |= {"period": period, "clipped": 0 * period, "reflector_tilt": np.nan * period}
-    rows = take(rows, np.isfinite(table).all(axis=1).to_numpy() & (rows["measured_reference"] > 0))
+    rows = take(rows, np.isfinite(table.to_numpy()).all(axis=1) & (rows["measured_reference"] > 0))
     hours = pair_sums.hourly(rows, {})
     hours |= {"day": local_days(hours["time"], timezone).astype(float), "base": hours["reference"]}
     on, off = (take(hours, hours["state"] == state) for state in (ON, OFF))

@@ -89,7 +89,7 @@ def summarise_pair(
     switches = events.timeline(name, array, experiment.events)
     hours, flags = _columns(tables["hours"]), _columns(tables["flags"])
     before = _state_before_the_log(switches, hours)
-    on, off = _by_state(hours, before, outside and outside["hours"])
+    on, off = _by_state(hours, before, outside["hours"] if outside else None)
     model = chosen_model(experiment, name)
     estimator = gain.Estimator(on, off, model, _day_margins(tables))
     rows, whole = estimator.rows, estimator.gain()
@@ -100,7 +100,7 @@ def summarise_pair(
 
     months = rows["day"].astype("int64").astype("datetime64[D]").astype("datetime64[M]")
     steps = paired_tests.steps(rows, model) if array.mirror else []
-    flags_on, flags_off = _by_state(flags, before, outside and outside["flags"])
+    flags_on, flags_off = _by_state(flags, before, outside["flags"] if outside else None)
     pair = PairSummary(
         array=name,
         reference=reference,

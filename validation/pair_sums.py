@@ -162,9 +162,9 @@ def _by_flag(rows: Columns) -> pd.DataFrame:
 
 def _margins(rows: Columns, sums: Columns) -> pd.DataFrame:
     """For the day's treated time steps, with and without the clipped ones."""
-    models = [model for model in MIRROR_MODELS if model in sums] or ["none"]
+    models: list[str] = [model for model in MIRROR_MODELS if model in sums] or ["none"]
     hours = rows["period"] / 3600
-    energies = {
+    energies: dict[str, Values] = {
         "measured": rows["measured"] * hours,
         "reference": rows["measured_reference"] * hours,
         **{key: rows[key] for key in ("day", "period")},

@@ -129,7 +129,8 @@ def _rmse_percent(rows: Columns, model: str) -> float:
 
 def scaled_to(prediction: Values, measured: Values) -> Values:
     """The prediction times the factor that fits the measurements best."""
-    return np.asarray(prediction * (prediction @ measured) / max(prediction @ prediction, 1e-300))
+    size = float(prediction @ prediction)
+    return prediction * (float(prediction @ measured) / size if size else 0.0)
 
 
 class _Evidence:
