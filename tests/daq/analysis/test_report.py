@@ -109,9 +109,7 @@ def test_the_real_mornings_light_and_power_disagree_and_the_afternoons_do_not(pv
 
 @pytest.mark.parametrize("shift", [0, 3600])
 def test_a_wrong_clock_is_among_the_concerns(tmp_path, shift):
-    result = validate(
-        coarse_station(tmp_path, [r._replace(time=r.time + shift) for r in coarse(2)])
-    )
+    result = validate(station(tmp_path, [r._replace(time=r.time + shift) for r in records(2)]))
     assert [offset.minutes for offset in result.clock_offsets] == [60] * bool(shift)
     assert [each.kind for each in result.concerns][:1] == ["clock_offset"] * bool(shift)
 
