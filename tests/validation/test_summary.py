@@ -164,7 +164,8 @@ def test_a_long_time_step_weighs_more():
 
 
 def test_hourly_means_end_on_the_hour():
-    hours = summarised(steps(measured=[100, 300, 700], period=[1800, 600, 1800])).hours
+    day = steps(date(2019, 3, 22), measured=[100, 300, 700], period=[1800, 600, 1800])
+    hours = summarised(day).hours
     columns = [hours[key].tolist() for key in ("hour", "seconds", "measured", "estimated")]
     assert columns == [[10, 11], [2400, 1800], [150, 700], [800, 800]]
 
