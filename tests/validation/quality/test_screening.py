@@ -8,6 +8,7 @@ from model import chain
 from model.plant import Models
 from tests.validation.quality import roofs
 from tests.validation.quality.roofs import assessed, at, compared, flagged, kinds, logged, means
+from validation.compare import step_seconds
 from validation.events import Event
 from validation.quality.flags import Flag, has, usable
 
@@ -166,3 +167,11 @@ def test_a_fault_of_a_weather_sensor_is_laid_to_that_sensor():
     tables["weather"].loc[at("08:00", "13:00"), "temp_air"] = 20.0
     (concern,) = assessed(tables).concerns
     assert concern.text.startswith("The air temperature has the flag stuck")
+
+
+def test_a_comparison_runs_from_the_first_reading_to_the_last_across_days():
+    times = pd.date_range("2024-04-10 22:00Z", "2024-04-11 02:00Z", freq="min")
+    plant = roofs.settings(station={"plant": "p", "interval": 10})
+    found = compared({"a": pd.DataFrame({"p_ac": 0.0}, times)}, plant)
+    assert found.arrays["a"].index.tolist() == times.tolist()
+    assert step_seconds(found.experiment) == 60
