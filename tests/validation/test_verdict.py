@@ -98,3 +98,15 @@ def test_models_that_no_meter_could_separate_both_stay():
 def test_clipped_rows_do_not_count():
     found = judged(EFFECTS["cells"], flags=int(Flag.clipping))
     assert (found.ranking, found.best, found.note) == ((), None, "not enough data")
+
+
+def test_models_that_differ_by_more_than_a_thousandth_can_be_separated():
+    zigzag = np.where((REFERENCE.index - np.timedelta64(1, "m")).hour % 2, 1, -1)
+    ratios = MODELS | {"optical": MODELS["cells"] * (1 + 0.0015 * zigzag)}
+    comparison = comparison_of(REFERENCE * MODELS["cells"], REFERENCE, ratios=ratios)
+    assert verdict(estimator_of(comparison)).best == "cells"
+
+
+@pytest.mark.parametrize(("effect", "best"), [(0.003, "none"), (0.008, None)])
+def test_no_effect_means_a_gain_within_half_a_point_of_zero(effect, best):
+    assert judged(effect + EFFECTS["none"], ALTERNATING).best == best
