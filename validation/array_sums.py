@@ -4,6 +4,8 @@
 column is a position in `SCORED`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from model.plant import Array
@@ -68,10 +70,9 @@ def _in_plane_irradiance(rows: Columns, power: str) -> dict[str, Values]:
 
 def _stacked(by_quantity: dict[int, dict[str, Values]]) -> Columns:
     parts = list(by_quantity.values())
-    columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     lengths = [len(next(iter(part.values()))) for part in parts]
-    quantity = np.repeat(np.array(list(by_quantity), np.int8), lengths)
-    return {"quantity": quantity} | columns
+    columns: dict[str, Any] = {"quantity": np.repeat(np.array(list(by_quantity), np.int8), lengths)}
+    return columns | {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
 def _scored(rows: Columns, quantity: str) -> tuple[Mask, Values, Values]:

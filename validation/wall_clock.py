@@ -20,4 +20,5 @@ def local_days(seconds: Values, timezone: str) -> Rows:
 
 
 def local_dates(seconds: Values, timezone: str) -> NDArray[np.datetime64]:
+    """Dates on the plant's calendar, from Unix seconds."""
     return local_days(seconds, timezone).astype("datetime64[D]")

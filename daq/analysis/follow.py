@@ -93,9 +93,7 @@ class _Service:
         follower, every = Follower(self._settings, store), _PAUSES_PER_REPORT * self._pause
         summing_up = _Chore("storing the gain so far", follower.save_campaign, every)
         reporting = _Chore("writing the report", follower.write_report, every)
-        new_event = False
         while not self._stop.is_set() and not store.replaced:
-            new_event |= follower.has_new_event
             if day := follower.step():
                 self._notifier.status(f"validated {day}")
                 # A full disk lets the store open and takes small writes. A stored day is the proof.
@@ -104,8 +102,7 @@ class _Service:
                     self._logged_errors.clear()
                 summing_up.wanted = reporting.wanted = True
             if not follower.behind:
-                summing_up.run(at_once=new_event)
-                new_event = False
+                summing_up.run(at_once=follower.campaign_lacks_an_event)
             self._sending.wanted = True
             for chore in (self._sending, reporting):
                 self._notifier.watchdog()

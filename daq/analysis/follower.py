@@ -35,6 +35,7 @@ class Follower:
         self._fingerprints = Fingerprints(store, self._made, settings.devices)
         self._heartbeat = Heartbeat(0.0, None, 0, self._made.model)
         self._last_day: date | None = None
+        self._campaign_event_row: int | None = None
         # The cursor is read before the data. What arrives in between is done twice, never missed.
         self._cursor = reduced_days.last_reading_id(store)
         self._source = from_store(store, settings.devices)
@@ -52,6 +53,11 @@ class Follower:
     def has_new_event(self) -> bool:
         """Whether an event was logged or undone since the last step. This is quick to ask."""
         return event_log.last_row(self._store) != self._source.last_event_row
+
+    @property
+    def campaign_lacks_an_event(self) -> bool:
+        """Whether the last step included an event that the stored gain so far does not."""
+        return self._campaign_event_row != self._source.last_event_row
 
     def step(self) -> date | None:
         """Bring one day up to date and return it; None if no day was due."""
@@ -115,6 +121,7 @@ class Follower:
         pairs = campaign.stored_pairs(self._store, self._experiment, self._wanted)
         if pairs is not None:
             campaign.save(self._store, self._source, self._made, pairs)
+            self._campaign_event_row = self._source.last_event_row
 
     def write_report(self) -> None:
         """Report on the day of the latest reading, in `report/` beside the store."""

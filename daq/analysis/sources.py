@@ -73,6 +73,7 @@ def _from_influxdb(settings: Settings) -> Iterator[Source]:
 
 
 def require_arrays(settings: Settings) -> None:
+    """Refuse settings that leave nothing to validate."""
     if not settings.arrays:
         raise InputError(f"{settings.path} describes no array; add an [arrays.NAME] table")
 

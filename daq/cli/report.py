@@ -1,3 +1,5 @@
+"""`pvstation report`."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`pvstation validate`."""
+
 import sys
 from typing import Annotated
 
@@ -31,7 +33,7 @@ def validate(
     influxdb: FromInfluxDB = False,
     json: Json = False,
 ) -> None:
-    """Compare the model with the readings: errors, gain and a verdict."""
+    """Compare the readings with the model: errors, energy, gain and notes on the data."""
     if follow and (start or end or influxdb or json):
         raise InputError("--follow takes no --from, --to, --influxdb or --json; leave them out")
     settings = settings_from(config)

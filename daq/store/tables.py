@@ -20,7 +20,7 @@ def device_table(
     A column for each value, then `BOOKKEEPING`; `marks` is text with spaces between. A time
     comes twice where it has both a spot sample and a mean, the spot sample first.
     """
-    # SQLite joins the cells, so that no Python object is made for a row.
+    # SQLite joins all the numbers into one text, so that no Python object is made for each row.
     groups = store.query(
         "SELECT layout, group_concat(time || ',' || period || ',' || lag_ms"
         " || rtrim(',' || numbers, ',')) FROM readings"

@@ -1,4 +1,4 @@
-"""One look for every figure. Draw inside `styled()`."""
+"""The common style of all charts. Draw inside `styled()`."""
 
 import io
 import warnings
@@ -44,7 +44,7 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        # Text stays text in the SVG, so it is the reader's fonts that count.
+        # Text stays text in the SVG, so the reader's fonts draw it, not ours.
         warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
         yield
 
@@ -52,7 +52,7 @@ def styled() -> Iterator[None]:
 def figure(
     width: float = 7.2, height: float = 3.2, rows: int = 1, columns: int = 1, **subplots: Any
 ) -> tuple[Figure, Any]:
-    """Sizes are in inches. Up to 5 wide, two stand side by side on a page, and suit a phone."""
+    """Sizes are in inches. Charts up to 5 wide fit a phone, and two fit side by side on a page."""
     made = Figure((width, height), layout="constrained")
     return made, made.subplots(rows, columns, **subplots)
 
