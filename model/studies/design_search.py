@@ -1,4 +1,4 @@
-"""Finds, with the fast model of `screening`, the mirror designs that deserve an exact solution.
+"""Finds, with the fast model of `screening`, the mirror designs that are worth solving in full.
 
 Every layout, mirror length, overhang and kind of inverter is tried, since these decide the cost.
 The panel's tilt and the gap cost nothing, so each gets its best value by a local search. That

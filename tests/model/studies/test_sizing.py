@@ -60,7 +60,10 @@ def test_its_cost_with_the_capital_corrected():
         equipment=25453.90, vat=0.12, running_cost=250, replacements=23252.25, grid_bill=2470.80
     )
     found = sizing.lifetime_cost(16583.6, costs)
-    rounded = [round(value, digits) for value, digits in zip(found, (2, 2, 3, 1), strict=True)]
+    rounded = [
+        round(value, digits)
+        for value, digits in zip(vars(found).values(), (2, 2, 3, 1), strict=True)
+    ]
     assert rounded == [28508.37, 58010.62, 0.383, 23.5]
 
 
