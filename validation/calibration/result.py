@@ -40,7 +40,3 @@ class Calibration:
         ]
         columns = ["array", "quantity", "setting", "before", "value", "low", "high"]
         return pd.DataFrame(rows, columns=columns)
-
-    @property
-    def calibration(self) -> "Calibration":
-        return self

@@ -38,7 +38,7 @@ def test_aarhus_is_calibrated_from_dc_and_its_gain_does_not_move(pvstation, tmp_
         pvstation("validate", "--json", "--config", name).json["gain"][0]
         for name in ("station.toml", "new.toml")
     )
-    assert before["measured"] == pytest.approx(-0.113, abs=0.01)
+    assert before["measured"] == pytest.approx(-0.103, abs=0.01)  # that of the whole month
     assert after["measured"] == pytest.approx(before["measured"], abs=0.001)
 
 
