@@ -175,3 +175,13 @@ def test_a_comparison_runs_from_the_first_reading_to_the_last_across_days():
     found = compared({"a": pd.DataFrame({"p_ac": 0.0}, times)}, plant)
     assert found.arrays["a"].index.tolist() == times.tolist()
     assert step_seconds(found.experiment) == 60
+
+
+def test_each_estimate_is_sampled_as_its_own_sensor_samples():
+    tables, noon = logged(cover=roofs.BROKEN), at("12:00").start
+    by_minute = compared(tables).arrays["a"].loc[at("11:46", "12:00")]
+    tables["t"] = pd.DataFrame({"temp_module": tables["weather"]["temp_air"][::15] + 20})
+    plant = roofs.settings({"device": "a", "temp_module": "t"}, devices="abt")
+    row = compared(tables, plant).arrays["a"].loc[noon]
+    assert row["temp_module_estimated"] == pytest.approx(by_minute["temp_module_estimated"][noon])
+    assert row["p_ac_estimated"] == pytest.approx(by_minute["p_ac_estimated"].mean())
