@@ -3,7 +3,7 @@
 import codecs
 
 
-def edited_text(raw: bytes) -> str | None:
+def decode_text_file(raw: bytes) -> str | None:
     """The text with plain line ends, or None if it is in no encoding that Notepad offers."""
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # Notepad's "ANSI" comes last: any other code page would be a guess.

@@ -1,4 +1,4 @@
-"""What measures an array: one value of a device, or a sum of products of such values.
+"""How an array's power is measured: one power, or a sum of powers and of voltage x current.
 
 The settings use this module, so it imports neither numpy nor pandas.
 """
@@ -39,7 +39,7 @@ class Meter:
 
 
 def voltage_and_current(value: str) -> tuple[str, str] | None:
-    """The values whose product stands in for a DC power that a device does not report.
+    """The values whose product is used in place of a DC power that a device does not report.
 
     For `p_dc_2` they are `v_dc_2` and `i_dc_2`. Any value but a DC power gives None.
     """

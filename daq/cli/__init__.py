@@ -34,7 +34,10 @@ def _options(
         bool, typer.Option("--version", help="Print the version.", callback=_show_version)
     ] = False,
 ) -> None:
-    """Log a rooftop PV experiment and validate its model against the readings."""
+    """Log a rooftop PV experiment and validate its model against the readings.
+
+    The readings are kept in a local database, which these commands call the store.
+    """
     logging.basicConfig(format="%(levelname)s %(message)s", level=logging.WARNING)
     # That inverters wake and sleep is no news in a replay.
     usual = logging.WARNING if context.invoked_subcommand in ("demo", "replay") else logging.INFO

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _CHOICES = (
     "rating (the array's power_scale), facing (its azimuth), reflectance, tilt (the mirror's),"
-    " thermal or ghi_scale, alone or as ARRAY.NAME"
+    " thermal (the heat loss coefficients) or ghi_scale, alone or as ARRAY.NAME"
 )
 
 
@@ -50,7 +50,11 @@ def calibrate(
         ),
     ] = None,
     split: Annotated[
-        Split, typer.Option(help="Keep back every third day, or the second half, to test the fit.")
+        Split,
+        typer.Option(
+            help="The test data that is left out of the fit: every third day (alternate), or"
+            " the second half (halves)."
+        ),
     ] = Split.alternate,
     days: Annotated[
         int, typer.Option(min=2, max=400, help="The most days to read, spread over the range.")

@@ -20,7 +20,7 @@ def demo(
     ] = False,
     port: Port = None,
 ) -> None:
-    """Replay a generated, partly cloudy day of the reference plant. Needs no hardware."""
+    """Replay a generated, partly cloudy day of the example plant `pilot`. Needs no hardware."""
     from daq.replay import recording
 
     plant = settings_from(None, "pilot")

@@ -52,11 +52,11 @@ def estimate(
     ] = None,
     temp_air: Annotated[
         float | None,
-        typer.Option(metavar="°C", min=-90, max=60, help="Assume it where the weather has none."),
+        typer.Option(metavar="°C", min=-90, max=60, help="Used where the weather data lacks it."),
     ] = None,
     wind_speed: Annotated[
         float | None,
-        typer.Option(metavar="M/S", min=0, max=30, help="Assume it where the weather has none."),
+        typer.Option(metavar="M/S", min=0, max=30, help="Used where the weather data lacks it."),
     ] = None,
     out: Annotated[
         Path | None,
@@ -68,7 +68,7 @@ def estimate(
     *,
     reading: FileOptions,
 ) -> None:
-    """Run the model alone, and write every quantity on the way from weather to power.
+    """Run the model alone, and write the power and every intermediate value.
 
     With --json or --out, standard output has each array's totals instead of the table.
     """

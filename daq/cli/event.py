@@ -58,7 +58,7 @@ def moved(
     config: Config = None,
     json: Json = False,
 ) -> None:
-    """A mirror was set to a tilt, or put back."""
+    """A mirror was set to a tilt, or installed again."""
     _log(config, "moved", array, at, note, json, tilt)
 
 

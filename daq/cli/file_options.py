@@ -42,7 +42,8 @@ class FileOptions:
         typer.Option(
             "--units",
             metavar="metric|us",
-            help="The units, if the file does not show them. Add exceptions as in metric,m/s.",
+            help="The units, if the file does not show them. Add any unit that differs after a"
+            " comma: metric,m/s for wind in m/s.",
         ),
     ] = None
     decimal: Annotated[

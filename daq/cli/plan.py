@@ -61,7 +61,10 @@ def plan(
         bool, typer.Option("--save", help="Keep the plan in the store, for the web page.")
     ] = False,
     saved: Annotated[
-        bool, typer.Option("--saved", help="Show the saved plan, and where the log differs.")
+        bool,
+        typer.Option(
+            "--saved", help="Show the saved plan, and the days on which the event log differs."
+        ),
     ] = False,
     calendar: Annotated[
         Path | None, typer.Option(help="Also write the plan as a calendar file, such as plan.ics.")

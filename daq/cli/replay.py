@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 
 Out = Annotated[Path, typer.Option(help="Folder for its own store, settings and report.html.")]
 WithFaults = Annotated[
-    bool, typer.Option("--faults", help="Mix in silence, bad frames, unplugging and resets.")
+    bool,
+    typer.Option(
+        "--faults", help="Simulate faults: no reply, corrupt messages, unplugging and restarts."
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="The seed of the random faults.")]
 

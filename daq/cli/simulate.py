@@ -22,7 +22,8 @@ def simulate(
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Write settings that reach the simulators in this folder.")
+        Path | None,
+        typer.Option(help="Folder for a settings file that connects to the simulators."),
     ] = None,
     faults: WithFaults = False,
     seed: Seed = 0,

@@ -28,7 +28,7 @@ def validate(
     start: From = None,
     end: To = None,
     follow: Annotated[
-        bool, typer.Option("--follow", help="Keep up with new readings until stopped.")
+        bool, typer.Option("--follow", help="Update the results as new readings arrive.")
     ] = False,
     influxdb: FromInfluxDB = False,
     json: Json = False,

@@ -11,8 +11,8 @@ from model.plant import Description
 
 class InfluxSettings(Description):
     url: str
-    database: str | None = Field(None, min_length=1, description="written through /write")
-    bucket: str | None = Field(None, min_length=1, description="written through /api/v2/write")
+    database: str | None = Field(None, min_length=1, description="its name, for InfluxDB 1.x")
+    bucket: str | None = Field(None, min_length=1, description="its name, for InfluxDB 2 and 3")
     org: str | None = None
     user: str | None = None
     token_file: str | None = Field(None, description="holds the token, or the user's password")
@@ -20,7 +20,7 @@ class InfluxSettings(Description):
 
     @field_validator("url")
     @classmethod
-    def _plain_http(cls, url: str) -> str:
+    def _check_url(cls, url: str) -> str:
         try:
             parts = urlsplit(url)
             valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -33,7 +33,7 @@ class InfluxSettings(Description):
         return url.rstrip("/")
 
     @check(mode="after")
-    def _one_route(self) -> Self:
+    def _database_or_bucket(self) -> Self:
         if (self.database is None) == (self.bucket is None):
             raise ValueError("give either database (InfluxDB 1.x) or bucket (2 and 3)")
         return self

@@ -1,4 +1,4 @@
-"""Settings files, read as editors really save them."""
+"""Reads and writes settings files, in the encodings that text editors use."""
 
 import os
 import tomllib
@@ -12,7 +12,7 @@ from daq.errors import InputError
 from daq.resources import shipped
 from daq.settings.explain import explain
 from daq.settings.schema import Settings
-from drivers.text import edited_text
+from drivers.text import decode_text_file
 
 MAX_BYTES = 1_000_000
 
@@ -40,7 +40,7 @@ def check_settings(tables: dict[str, Any], path: Path) -> Settings:
         raise InputError(
             "\n".join(f"{path}: {line}" for line in explain(error, Settings))
         ) from None
-    settings.links()
+    settings.links()  # raises an error if a device's driver, address or options are wrong
     return settings
 
 
@@ -67,13 +67,13 @@ def settings_text(path: Path) -> str:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"{path}: {error.strerror}. Name the settings with --config,"
+            f"{path}: {error.strerror}. Give the settings file's path with --config,"
             " or write new ones with `pvstation init`."
         ) from None
     if len(raw) > MAX_BYTES:
         raise InputError(
             f"{path}: over {MAX_BYTES:,} bytes, so not a settings file; check --config"
         )
-    if (text := edited_text(raw)) is None:
+    if (text := decode_text_file(raw)) is None:
         raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
     return text

@@ -9,7 +9,7 @@ from typing import Any
 from drivers.contract import SettingError
 from drivers.modbus.checking import checked_profile
 from drivers.modbus.profile import Profile
-from drivers.text import edited_text
+from drivers.text import decode_text_file
 
 MAX_BYTES = 100_000
 _MAX_DOTS = 200
@@ -66,6 +66,6 @@ def _text(path: Path) -> str:
         raise SettingError(f"{error.strerror}; let the station's user read it") from None
     if len(raw) > MAX_BYTES:
         raise SettingError(f"over {MAX_BYTES:,} bytes, so not a profile; check the path")
-    if (text := edited_text(raw)) is None:
+    if (text := decode_text_file(raw)) is None:
         raise SettingError("not text in a known encoding; save it as UTF-8")
     return text

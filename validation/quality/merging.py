@@ -1,6 +1,6 @@
 """Merges tables of weather into one, at the time stamps of their irradiance.
 
-This applies the policy of `gaps` where no common grid of minutes is needed. The tables come in
+It uses the gap-filling rules of `gaps.py`, but keeps the original time stamps. The tables come in
 order of preference, and within a table a spot sample is preferred to a mean.
 """
 
@@ -15,13 +15,14 @@ from model.values import Values, unix_seconds, within_limits
 from validation.quality import gaps
 
 _IRRADIANCE = ["ghi", "dni", "dhi", "poa_global"]
-_LONE_SAMPLE = 60.0  # s that a sample stands for if it has no neighbours to show their spacing
+_LONE_SAMPLE = 60.0  # the assumed duration of an isolated sample, in seconds
 
 
 def merged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """One table for `model.chain.sky`, with `duration`: the seconds that each row stands for.
 
-    Each table has rising UTC times, a column `period`, and any of `model.chain.WEATHER`. A row
+    Each table has sorted UTC times, `period` (the averaging time in s; 0 for a spot sample), and
+    any of `model.chain.WEATHER`. A row
     without irradiance is kept only where no other row has any, so that it shows as a gap.
     `duration` is NaN for a row that is longer than `gaps.LONGEST_READING`.
     """
@@ -29,19 +30,22 @@ def merged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if not sources:
         empty = pd.DatetimeIndex([], tz="UTC", name="time")
         return pd.DataFrame({"period": [], "duration": []}, empty)
-    lit = [source.filter(_IRRADIANCE).notna().any(axis=1).to_numpy() for source in sources]
-    candidates = [source[rows] for source, rows in zip(sources, lit, strict=True)]
-    candidates += [source[~rows] for source, rows in zip(sources, lit, strict=True)]
-    table = _first_of(candidates)
+    has_irradiance = [
+        source.filter(_IRRADIANCE).notna().any(axis=1).to_numpy() for source in sources
+    ]
+    candidates = [source[rows] for source, rows in zip(sources, has_irradiance, strict=True)]
+    candidates += [source[~rows] for source, rows in zip(sources, has_irradiance, strict=True)]
+    table = _merged_by_priority(candidates)
     seconds = unix_seconds(table.index)
     duration = gaps.without_overlap(seconds, _durations(table))
     starts = seconds - np.nan_to_num(duration, nan=_LONE_SAMPLE)
     for name in table.columns.drop("period"):
         values = table[name].to_numpy(float, copy=True)
-        for hold in (0,) if name in _IRRADIANCE else (0, gaps.AIR_HOLD):
+        # First use readings of the same time step. Then, except for irradiance, a recent one.
+        for max_age in (0,) if name in _IRRADIANCE else (0, gaps.AIR_HOLD):
             for source in sources:
                 if name in source:
-                    _fill(values, starts, seconds, source, name, hold)
+                    _fill(values, starts, seconds, source, name, max_age)
         table[name] = values
     return table.assign(duration=duration)
 
@@ -64,8 +68,8 @@ def _durations(table: pd.DataFrame) -> Values:
     return gaps.durations(unix_seconds(table.index), table["period"].to_numpy(float))
 
 
-def _first_of(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Each table's rows, less those at times that a row of an earlier table stands for."""
+def _merged_by_priority(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Join the tables, and drop a row if a preferred table already covers its time."""
     kept: list[pd.DataFrame] = []
     extents: list[tuple[Values, Values]] = []
     for table in filter(len, tables):
@@ -82,13 +86,13 @@ def _first_of(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _fill(
-    values: Values, starts: Values, ends: Values, source: pd.DataFrame, name: str, hold: float
+    values: Values, starts: Values, ends: Values, source: pd.DataFrame, name: str, max_age: float
 ) -> None:
     """Fill the missing `values` of time steps, in place, from one quantity of a source."""
-    reach = source.index[0].timestamp(), source.index[-1].timestamp()
-    first, last = np.searchsorted(ends, np.add(reach, np.array([-1, 1]) * gaps.LONGEST_READING))
+    time_span = source.index[0].timestamp(), source.index[-1].timestamp()
+    first, last = np.searchsorted(ends, np.add(time_span, np.array([-1, 1]) * gaps.LONGEST_READING))
     rows = first + np.flatnonzero(np.isnan(values[first:last]))
     if rows.size and len(readings := source[[name, "period"]].dropna()):
         duration = np.nan_to_num(_durations(readings), nan=_LONE_SAMPLE)
         known = unix_seconds(readings.index), duration, readings[name].to_numpy(float)
-        values[rows] = gaps.step_means(*known, starts[rows], ends[rows], hold)
+        values[rows] = gaps.step_means(*known, starts[rows], ends[rows], max_age)

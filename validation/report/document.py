@@ -36,7 +36,7 @@ def write_report(result: Result, folder: str | Path) -> Path:
             *pair_sections.sections(result),
             _section("Errors", _errors(result)),
             _section("Performance", _performance(result)),
-            _section("For the paper", _for_the_paper(result)),
+            _section("Tables for publication", _for_publication(result)),
             _section("Suspect days and shade", shade.parts(result)),
             _section("Soiling", _trends(result, confirmed=True)),
             _section("Drift", _trends(result, confirmed=False)),
@@ -120,14 +120,15 @@ def _performance(result: Result) -> Iterator[Part]:
     yield tables.daily(result)
 
 
-def _for_the_paper(result: Result) -> Iterator[Part]:
+def _for_publication(result: Result) -> Iterator[Part]:
     yield tables.standard_yields(result)
     yield (
         "The reference yield in hours equals the in-plane irradiation Hi in kWh/m². It comes from"
         " the array's own irradiance sensor if there is one, and otherwise from the model. The"
         " final yield is AC energy over the rated power, and the array yield is DC energy over"
         " the rated power. Flagged time steps are left out of all three, so they are lower than"
-        " the totals of the calendar period."
+        " the totals for the whole period. The array yield is given for arrays that are"
+        " measured by DC."
     )
     yield tables.errors_by_month(result)
     yield tables.errors_by_irradiance(result)
@@ -149,7 +150,7 @@ def _trends(result: Result, *, confirmed: bool) -> Iterator[Part]:
 
 def _flags(result: Result) -> Iterator[Part]:
     yield (table := tables.flags(result))
-    caption = "A minute with several flags counts under the first. Its readings stay in the store."
+    caption = "A minute with several flags is counted once, in the leftmost column that applies."
     rows = [(flag, MEANINGS[flag]) for flag in table.header[1:]]
     yield Table("flag-meanings", ("flag", "meaning"), rows, caption)
 
@@ -162,6 +163,8 @@ def _drawings(result: Result) -> Iterator[Part | None]:
 
 def _settings(result: Result) -> Iterator[Part]:
     made = result.provenance
-    rows = [*made.versions.items(), ("model and settings", made.model)]
+    models = [(f"{step} model", name) for step, name in made.settings.get("models", {}).items()]
+    checksum = ("checksum of the settings", made.model.rpartition(" ")[2])
+    rows = [*made.versions.items(), *models, checksum]
     yield Table("versions", ("made with", "version"), rows)
     yield Listing("Every setting that affects these figures", tomli_w.dumps(made.settings))

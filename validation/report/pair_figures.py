@@ -101,4 +101,6 @@ def causes(result: Result, pair: PairSummary) -> Chart | None:
     axes.set(xlabel="estimated gain, %", xlim=(low, high + 0.2 * (high - low) + 0.01))
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
-    return chart(result, f"gain-split-{pair.array}", figure, f"{pair.array}: estimated causes")
+    return chart(
+        result, f"gain-split-{pair.array}", figure, f"{pair.array}: estimated gain by cause"
+    )

@@ -9,10 +9,10 @@ from validation.result import Result
 
 _METHOD = (
     "Each model estimates the array's power as the reference's measured power times the modelled"
-    " ratio. The paired test gives the mean and standard deviation (SD) of that estimate's"
-    " percentage error. The ranking is by RMSE on the minutes without clipping. Each model's scale"
-    " is fitted, so that a difference between the modules cannot decide. The mirror's reflectance"
-    " and tilt are taken from the settings and the event log."
+    " ratio of the two arrays' power. The table gives the mean and standard deviation (SD) of that"
+    " estimate's percentage error. The ranking is by RMSE on the minutes without clipping. For it,"
+    " each estimate is multiplied by a fitted constant, so that unequal modules do not affect it."
+    " The mirror's reflectance and tilt are taken from the settings and the event log."
 )
 
 

@@ -19,7 +19,7 @@ CAUSES = {
     "clipping": "clipping",
     "other": "unequal arrays",
 }
-_GAIN = ("N", "measured %", "low %", "high %", "estimated %")
+_GAIN = ("N", "measured %", "CI low %", "CI high %", "estimated %")
 _GAIN_FORMATS = ("d", "+z.2f", "+z.2f", "+z.2f", "+z.2f")
 _SMALLEST_SHOWN = 0.00005
 
@@ -41,7 +41,13 @@ def overview(result: Result) -> Table:
         for pair in pairs
     ]
     header = ("array", "reference", "energy", "gain %", *_GAIN[2:], "untreated days")
-    caption = "Each pair's measured gain, its 95 % confidence interval, and the model's estimate."
+    caption = (
+        "Each pair's measured gain, its 95 % confidence interval (CI), and the model's estimate."
+    )
+    caption += (
+        " Untreated days are those without the treatment under test. They show the arrays' own"
+        " difference: how much the two differ by themselves."
+    )
     notes = [
         pair.with_clipping.note
         or (None if pair.baseline else "includes the arrays' own difference")
@@ -57,10 +63,10 @@ def for_terminal(result: Result) -> list[Table]:
 def gains(result: Result) -> Table:
     rows, notes = [], []
     for pair in result.pairs.values():
-        for label, gain in (("with", pair.with_clipping), ("without", pair.without_clipping)):
+        for label, gain in (("included", pair.with_clipping), ("excluded", pair.without_clipping)):
             rows.append([pair.array, pair.reference, label, *_cells(pair, gain)])
             notes.append(gain.note)
-    header = ("array", "reference", "clipping", *_GAIN)
+    header = ("array", "reference", "clipped minutes", *_GAIN)
     caption = f"Gain in energy, with and without the clipped minutes. {words.interval_text(result)}"
     return Table("gain", header, rows, caption, ("", "", "", *_GAIN_FORMATS)).with_notes(notes)
 
@@ -80,7 +86,7 @@ def dropped(result: Result) -> Table:
         if abs(change) >= _SMALLEST_SHOWN
     ]
     caption = (
-        "How the gain would change, in percentage points, if the minutes of a flag were counted."
+        "How the gain would change, in percentage points, if flagged minutes were included."
         " Where only one array has a reading, the other counts as 0 W."
     )
     header = ("array", "flag", "minutes", "change")
@@ -110,10 +116,16 @@ def ranking(pair: PairSummary) -> Table:
         ]
         for each in sorted(ranked, key=lambda each: each.rmse_percent)
     ]
-    tests = ("paired", "unclipped", "stepped")[:count]
-    header = ["model", "RMSE %", "gain %", *(f"{t} {f} %" for t in tests for f in ("mean", "SD"))]
+    tests = ("", " without clipping", " by tilt")[:count]
+    header = ["model", "RMSE %", "estimated gain %"]
+    header += [f"{figure} error{test} %" for test in tests for figure in ("mean", "SD of")]
     formats = ("", ".2f", "+z.2f", *["+z.2f", ".2f"] * 3)
-    caption = f"Models for {pair.array}, the closest first."
+    caption = (
+        f"Mirror models for {pair.array}, the closest first. cells follows uneven irradiance cell"
+        " by cell, optical takes it as uniform, and sanchez is the method of Sánchez (2020)."
+        f' "no effect" models {pair.array} without its mirror, so any gain in that row comes from'
+        f" other differences to {pair.reference}, such as a sheet in front of it."
+    )
     return Table(f"models-{pair.array}", header, rows, caption, formats)
 
 

@@ -54,7 +54,7 @@ def errors(result: Result, *, clipped: bool = True) -> Table:
         if clipped or of.n != score.with_clipping.n:
             rows.append([name, _label(quantity), *_error_cells(quantity, of)])
             notes.append(of.note)
-    name, caption = "errors-without-clipping", "Errors without clipping, where they differ."
+    name, caption = "errors-without-clipping", "Errors without the clipped minutes."
     if clipped:
         name = "errors"
         caption = "Errors: estimate minus measurement. Percentages are of the measured mean."
@@ -145,8 +145,8 @@ def flags(result: Result) -> Table:
     counts |= {f"{name} gain": pair.flags for name, pair in result.pairs.items()}
     met = [flag for flag in MEANINGS if any(each[flag] for each in counts.values())]
     rows = [[label, *(each[flag] for flag in met)] for label, each in counts.items() if met]
-    caption = "The minutes that each flag took out. The other flags took none."
-    return Table("flags", ("figure", *met), rows, caption, [".0f"] * (len(met) + 1))
+    caption = "Minutes excluded, by flag. Other flags did not occur."
+    return Table("flags", ("result", *met), rows, caption, [".0f"] * (len(met) + 1))
 
 
 def suspect_days(result: Result) -> Table:

@@ -41,7 +41,7 @@ def filter_text(result: Result) -> str:
     return (
         f"Left out: night, a sun below {options.min_sun_elevation:g}°, under"
         f" {options.min_irradiance:g} W/m² on the array's plane, and flagged readings."
-        " Clipped minutes count, except in the figures without clipping."
+        " Clipped minutes are excluded only from the results that say so."
     )
 
 
@@ -77,7 +77,7 @@ def _accuracy(result: Result) -> str:
         parts.append(f"module temperature with an RMSE of {rmse} K")
     if not parts:
         return "There is not enough data to compare the model with measurements."
-    return f"From the weather alone, the model estimates {', and '.join(parts)}."
+    return f"From weather data alone, the PV model estimates {', and '.join(parts)}."
 
 
 def _range(values: Sequence[float | None], form: str) -> str:

@@ -72,7 +72,7 @@ def _headline(pair: PairSummary, measured: float) -> str:
     treatment, interval = _TREATMENT[pair.treatment], pair.with_clipping.interval
     subject = f"With its {treatment}, {pair.array}" if pair.treatment else pair.array
     text = f"{subject} gave {_more_or_less(measured)} {QUANTITY[pair.quantity]} energy than "
-    text += f"without it, judged against {pair.reference}" if pair.baseline else pair.reference
+    text += f"without it, compared with {pair.reference}" if pair.baseline else pair.reference
     if interval is None:
         text += " (too few readings for a confidence interval)."
     else:
@@ -89,7 +89,9 @@ def _expected(result: Result, pair: PairSummary) -> str:
         return ""
     if pair.treatment is None and abs(gain.estimated) < 0.0005:
         return ""
-    model = f"{result.experiment.models.mirror} model" if pair.verdict else "model"
+    model = (
+        f"mirror model {model_name(result.experiment.models.mirror)}" if pair.verdict else "model"
+    )
     where = "within" if gain.interval[0] <= gain.estimated <= gain.interval[1] else "outside"
     text = f"The {model} expects {100 * gain.estimated:+z.1f} %, {where} that interval."
     scale = arrays[pair.array].power_scale / arrays[pair.reference].power_scale
@@ -155,7 +157,9 @@ def verdict_text(pair: PairSummary) -> str:
     if verdict.best is None:
         return _undecided(verdict, [each for each in errors if each not in verdict.contenders])
     rest = [f"{errors[each]:.1f} % for {model_name(each)}" for each in errors if each != first]
-    winner = "no effect of the mirror" if first == "none" else f"the {first} model"
+    winner = (
+        "no effect of the mirror" if first == "none" else f"the {first} model of the mirror"
+    )
     return (
         f"The data favours {winner}: its RMSE is {errors[first]:.1f} % of the power, against"
         f" {_listed(rest)}."
@@ -163,15 +167,16 @@ def verdict_text(pair: PairSummary) -> str:
 
 
 def model_name(model: str) -> str:
-    return '"no effect"' if model == "none" else model
+    return '"no effect"' if model == "none" else f'"{model}"'
 
 
 def _undecided(verdict: Verdict, beaten: Sequence[str]) -> str:
-    text = f"The data cannot separate {_listed([*map(model_name, verdict.contenders)])}"
+    names = _listed([*map(model_name, verdict.contenders)])
+    text = f"The data cannot separate the mirror models {names}"
     text += f", but rules out {_listed([*map(model_name, beaten)])}." if beaten else "."
     if test := verdict.next_test:
         return (
             f"{text} A clear day around {test.day} with the mirror at {test.tilt:g}° would"
-            f" separate them best, by {test.separation_percent:.1f} % of the power."
+            f" separate them best: their estimates then differ by {test.separation_percent:.1f} %."
         )
     return f"{text} No tilt within the mirror's limits would separate them at this time of year."

@@ -21,17 +21,28 @@ def design(
     ] = None,
     tiers: Annotated[
         list[int] | None,
-        Option(help="Modules up the slope.  [default: all that are two module lengths or less]"),
+        Option(
+            help="The number of modules one above another.  [default: every number that fits in"
+            " two module lengths]"
+        ),
     ] = None,
     length: Annotated[
-        _Values, Option(metavar="METRES", help="Of the mirror.  [default: four lengths]")
+        _Values,
+        Option(
+            metavar="METRES",
+            help="The mirror's length, from its hinge.  [default: tries four values]",
+        ),
     ] = None,
     overhang: Annotated[
         _Values,
         Option(metavar="METRES", help="Of the mirror at each end of the row.  [default: 0 to 2]"),
     ] = None,
     gap: Annotated[
-        _Values, Option(metavar="METRES", help="From the row to the hinge.  [default: 0 to 0.5]")
+        _Values,
+        Option(
+            metavar="METRES",
+            help="From the modules' lower edge to the mirror's hinge.  [default: 0 to 0.5]",
+        ),
     ] = None,
     panel_tilt: Annotated[
         _Values, Option(metavar="DEGREES", help="[default: 0 to 90 in steps of 5]")
@@ -45,13 +56,15 @@ def design(
         Option(help="The schedule of mirror tilts by which the designs are ranked."),
     ] = "monthly",
     roof_width: Annotated[
-        float | None, Option(metavar="METRES", help="The room along the row.")
+        float | None, Option(metavar="METRES", help="The available length along the row.")
     ] = None,
     roof_depth: Annotated[
-        float | None, Option(metavar="METRES", help="The room for the row and its mirror together.")
+        float | None,
+        Option(metavar="METRES", help="The available depth for the row and its mirror."),
     ] = None,
     max_height: Annotated[
-        float | None, Option(metavar="METRES", help="The room above the row's lower edge.")
+        float | None,
+        Option(metavar="METRES", help="The available height above the row's lower edge."),
     ] = None,
     price: Annotated[float | None, Option(help="Price of a kWh, to get each design's NPV.")] = None,
     mirror_cost_per_m2: Annotated[float | None, Option(help="Installed cost of mirror.")] = None,
@@ -66,13 +79,13 @@ def design(
     ] = None,
     escalation: Annotated[float | None, Option(help="Yearly rise of the price.")] = None,
     settings_of: Annotated[
-        int, Option(metavar="NUMBER", min=1, help="The design to print as settings.")
+        int, Option(metavar="NUMBER", min=1, help="The number of the design to print as settings.")
     ] = 1,
 ) -> "StudyOutput":
     """Search layouts, mirror sizes, tilts and inverters for the most gain per mirror area.
 
-    Give an option from --layout to --inverter to hold the search to that value, or repeat it to
-    try several values.
+    Each option from --layout down to --inverter limits the search to the value that you give.
+    Repeat it to try several values.
     """
     options = dict(locals())
     from daq.analysis.studies import chosen_array

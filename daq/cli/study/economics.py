@@ -64,7 +64,7 @@ def economics(
         int | None, Option(min=1, help="With --energy: the number of modules.")
     ] = None,
 ) -> "StudyOutput":
-    """Cash flow, NPV, IRR and payback of each mirror case, against no mirror and more modules."""
+    """Cash flow, NPV, IRR and payback of each mirror schedule, and of buying more modules."""
     options = dict(locals())
     from daq.analysis.studies import chosen_arrays
     from model.studies.economics import Finance

@@ -43,7 +43,12 @@ MOST_VALUES = 20
 MirrorModel = Literal["sanchez", "optical", "cells"]
 
 ArrayName = Annotated[
-    str | None, typer.Option("--array", help="The array to study.  [default: the first suitable]")
+    str | None,
+    typer.Option(
+        "--array",
+        help="The array to study.  [default: the first; for a mirror study, the first with a"
+        " mirror]",
+    ),
 ]
 
 

@@ -18,12 +18,19 @@ _LOAD = re.compile(rf"{_NUMBER}(?:(wh|kwh|ah)|w?[x*]{_NUMBER}h?)?")
 def sizing(
     shared: Shared,
     load: Annotated[
-        list[str], Option(help="A day's Wh, or 1.2kWh, 50Ah, or 60x5 for W by hours; repeat.")
+        list[str],
+        Option(
+            help="Daily load: 300 (Wh), 1.2kWh, 50Ah, or 60x5 (60 W for 5 h). Repeat for each load."
+        ),
     ],
     array: ArrayName = None,
     voltage: Annotated[float, Option(help="Voltage of the battery bank.")] = 24,
-    efficiency: Annotated[float, Option(help="Of battery, charge controller and wiring.")] = 0.85,
-    autonomy: Annotated[float, Option(help="Days on the battery alone.")] = 5,
+    efficiency: Annotated[
+        float, Option(help="Efficiency of battery, charge controller and wiring.")
+    ] = 0.85,
+    autonomy: Annotated[
+        float, Option(help="Days without any sun that the battery must cover.")
+    ] = 5,
     depth_of_discharge: Annotated[float, Option(help="Fraction of the capacity to use.")] = 0.75,
     temperature_factor: Annotated[
         float, Option(help="Fraction of the capacity that is left in the cold.")
@@ -36,9 +43,15 @@ def sizing(
     module_voltage: Annotated[
         float | None, Option(help="Nominal voltage.  [default: 12 for each 36 cells in series]")
     ] = None,
-    derating: Annotated[float, Option(help="Fraction of that current in the field.")] = 0.9,
+    derating: Annotated[
+        float, Option(help="Fraction of --module-current that is delivered in real conditions.")
+    ] = 0.9,
     low_sun_days: Annotated[
-        float | None, Option(help="Days over which the bank may run down, for a smaller array.")
+        float | None,
+        Option(
+            help="Allow a smaller array: the battery covers its deficit for this many days of"
+            " low sun."
+        ),
     ] = None,
     sun_hours: Annotated[
         str | None, Option(help="Twelve months' peak sun hours, in place of weather: 4.2,4.7,...")
@@ -48,7 +61,9 @@ def sizing(
     ] = None,
     vat: Annotated[float | None, Option(help="Tax rate on that price.")] = None,
     running_cost: Annotated[float | None, Option(help="Operating cost a year.")] = None,
-    replacements: Annotated[float | None, Option(help="Their cost over the lifetime.")] = None,
+    replacements: Annotated[
+        float | None, Option(help="Cost of replacement parts over the lifetime.")
+    ] = None,
     years: Annotated[int | None, Option(help="The lifetime.  [default: 25]")] = None,
     grid_bill: Annotated[
         float | None, Option(help="Yearly cost of the load from the grid.")

@@ -29,7 +29,7 @@ def angles(
         list[float] | None, typer.Option(metavar="METRES", help="A mirror length to try; repeat.")
     ] = None,
 ) -> "StudyOutput":
-    """Gain against mirror tilt, the best schedules, both tilts together, and mirror length."""
+    """The best mirror tilt by month or season, the best panel tilt with it, and mirror length."""
     from daq.analysis.studies import chosen_array
     from validation.report.studies.angles import show
 
@@ -79,7 +79,12 @@ def dust(
     shared: Shared,
     array: ArrayName = None,
     types: Annotated[
-        list[int] | None, typer.Option("--type", help="Dust type, 1 to 6; repeat.  [default: all]")
+        list[int] | None,
+        typer.Option(
+            "--type",
+            help="1 and 2 conduct heat, 3 and 4 insulate (2 and 4 are dark), 5 lies between, and"
+            " 6 is glass. May be repeated.  [default: all]",
+        ),
     ] = None,
     thickness: Annotated[
         list[float] | None,
@@ -90,7 +95,7 @@ def dust(
         typer.Option(help="The tracker to compare with the fixed row."),
     ] = "horizontal",
 ) -> "StudyOutput":
-    """Energy and temperature under dust, with the loss split into dimming and heating."""
+    """Energy and temperature under dust, with the loss split into blocked light and heating."""
     from daq.analysis.studies import chosen_array
     from model.plant import Dust
     from model.studies.dust import THICKNESSES, TYPES
@@ -108,7 +113,7 @@ def dust(
 
 
 def published(shared: Shared) -> "StudyOutput":
-    """The five mirror cases of Sánchez (2020) beside ours, on clear sky unless given --weather."""
+    """Repeat the five mirror cases of Sánchez (2020), on a clear sky or with --weather."""
     from daq.analysis.studies import chosen_array
     from validation.report.studies.published import show
 

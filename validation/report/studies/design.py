@@ -15,11 +15,11 @@ from validation.report.table import Table, scaled
 from validation.studies import Study
 
 _PEAKS, _FOOTPRINT = "cell_irradiance temp_module", "width depth height"
-_CHANGED = {"layout", "tiers", "surface_tilt", "row_behind"}
+_KEYS_SET_BY_DESIGN = {"layout", "tiers", "surface_tilt", "row_behind"}
 
 
 def show(study: Study[DesignResult], own_settings: Mapping[str, Any], number: int) -> StudyOutput:
-    """`own_settings` are the array's keys in the settings. Design `number` is printed as such."""
+    """`own_settings` are the array's keys in the settings. Design `number` is printed as TOML."""
     result, name = study.result, study.arrays[0]
     texts = [_settings(study, own_settings, at) for at in range(len(result.designs))]
     document = weather.about(study) | {
@@ -36,9 +36,13 @@ def show(study: Study[DesignResult], own_settings: Mapping[str, Any], number: in
             for each, text in zip(result.designs, texts, strict=True)
         ],
     }
-    parts: list[Table | Listing | str] = [_gains(result), _room(result), _schedules(result)]
+    parts: list[Table | Listing | str] = [
+        _gains(result),
+        _roof_and_peaks(result),
+        _schedules(result),
+    ]
     if result.designs[0].value:
-        parts.append(_values(result))
+        parts.append(_economics(result))
     parts += _remarks(result)
     if number > len(texts):
         parts.append(f"There is no design {number}; the last is {len(texts)}.")
@@ -72,13 +76,13 @@ def _document(design: Design) -> Document:
 def _settings(study: Study[DesignResult], own: Mapping[str, Any], at: int) -> str:
     design, name = study.result.designs[at], study.arrays[0]
     keys = {key: value for key, value in own.items() if key not in ("inverter", "mirror")}
-    keys |= design.array.model_dump(include=_CHANGED, exclude_none=True)
+    keys |= design.array.model_dump(include=_KEYS_SET_BY_DESIGN, exclude_none=True)
     keys["inverter"] = design.array.inverter.model_dump(exclude_defaults=True)
     keys["mirror"] = mirror_of(design.array).model_dump(exclude_defaults=True, exclude={"tilt"})
     comments = [
         f"Design {at + 1}, with the {study.result.choices.schedule} schedule.",
         *weather.labels(study),
-        f"It takes the place of the whole table of {name}, for past days too.",
+        f"Replace the whole table of {name} with this. Past days are then estimated with it too.",
     ]
     return output.settings_text(name, keys, design.chosen.tilts, comments)
 
@@ -86,7 +90,10 @@ def _settings(study: Study[DesignResult], own: Mapping[str, Any], at: int) -> st
 def _gains(result: DesignResult) -> Table:
     kinds, rows = list(result.designs[0].schedules), []
     for number, each in enumerate(result.designs, 1):
-        shape, why = each.shape, {"area": each.pareto, "layout": each.best_of_layout}
+        shape, why = (
+            each.shape,
+            {"best for its area": each.pareto, "best of its layout": each.best_of_layout},
+        )
         rows.append(
             [
                 number,
@@ -95,11 +102,11 @@ def _gains(result: DesignResult) -> Table:
                 *(shape.panel_tilt, shape.length, shape.overhang, shape.gap, each.mirror_area),
                 *scaled(100, *(one.gain for one in each.schedules.values())),
                 *scaled(100, each.gain_per_m2, each.gain_from_mirror),
-                ", ".join(word for word, holds in why.items() if holds) or "NPV",
+                ", ".join(word for word, holds in why.items() if holds) or "best NPV",
             ]
         )
     header = ["no.", "layout", "inverter", "tilt", "length", "overhang", "gap", "m²", *kinds]
-    header += ["per m²", "mirror alone", "best for its"]
+    header += ["per m²", "mirror alone", "why listed"]
     caption = (
         f"Gain in AC energy, %, over the array as built without a mirror"
         f" ({result.energy_without_mirror / 1000:,.1f} kWh). The panel's tilt is in degrees and the"
@@ -111,7 +118,7 @@ def _gains(result: DesignResult) -> Table:
     return Table("gains", header, rows, caption, formats)
 
 
-def _room(result: DesignResult) -> Table:
+def _roof_and_peaks(result: DesignResult) -> Table:
     def sizes(room: Footprint) -> list[float]:
         return [room.width, room.depth, room.height]
 
@@ -139,14 +146,14 @@ def _schedules(result: DesignResult) -> Table:
     return Table("schedules", header, rows, "The mirror's tilt in degrees, January first")
 
 
-def _values(result: DesignResult) -> Table:
+def _economics(result: DesignResult) -> Table:
     rows = [
         [number, each.value.cost, each.value.npv, each.value.npv_against_modules]
         for number, each in enumerate(result.designs, 1)
         if each.value
     ]
     caption = (
-        "What each design costs and adds, and its NPV less that of spending the same on more"
+        "Each design's cost, its NPV, and its NPV minus that of spending the same money on more"
         " modules. The cost of rebuilding the row is not counted"
     )
     header = ["no.", "cost", "NPV", "NPV against modules"]
@@ -159,7 +166,7 @@ def _remarks(result: DesignResult) -> list[str]:
         f" are {each.width:.2f} m wide and {each.slope_length:.2f} m up the slope."
         for each in result.left_out
     ]
-    if result.designs[0].array.row_behind:
+    if result.designs[0].array.row_behind:  # the mirror of the row behind shades this row
         remarks.append("The gains include the shade that each mirror casts on the row in front.")
     if result.designs[0].chosen.gain <= 0:
         remarks.append("No design gives more energy than the array as built without a mirror.")

@@ -41,7 +41,7 @@ def show(study: Study[PublishedResult]) -> StudyOutput:
     tilts = [["published", *MONTHLY_BEST_TILT], ["sanchez", *best]]
     monthly = Table("monthly-tilts", ["", *MONTHS], tilts, "Best monthly tilt, °")
     tables = _gains(result.cases[1:]), monthly, _economics(result.cases)
-    title = "The mirror cases of A. E. Sánchez (2020) beside ours"
+    title = "The mirror cases of A. E. Sánchez (2020), compared with this program's results"
     return StudyOutput(title, labels, document, tables, lambda: _figures(result))
 
 
