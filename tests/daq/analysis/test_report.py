@@ -21,6 +21,8 @@ from tests.daq.analysis.stations import (
     coarse,
     coarse_station,
     points,
+    records,
+    station,
 )
 from tests.needs import program, shared
 from tests.validation.plants import ARRAY, REFERENCE
