@@ -258,3 +258,25 @@ def test_the_paired_test_is_a_percentage_of_the_treated_arrays_power():
     assert (found.n, found.mean_percent, found.std_percent) == pytest.approx(
         (3, -2 / 3, 11.015), abs=1e-3
     )
+
+
+def test_the_swing_is_taken_out_of_a_few_treated_days_too():
+    reference = daylight(8, [1, 1, 0.4, 0.4] * 2)
+    treated = each_day([False, True] * 4, reference).to_numpy()
+    power = reference * np.where(treated, swings(reference)["optical"], 1)
+    assert half_width(estimator_of(comparison_of(power, reference, treated)).gain()) < 0.001
+
+
+def test_with_two_days_an_unsteady_treated_day_widens_the_interval():
+    reference = daylight(2)
+    treated = each_day([False, True], reference)
+    power = reference * np.where(treated, np.where(reference.index.hour < 13, 0.8, 1.2), 1)
+    alone = half_width(paired_gain(power[treated], reference[treated]))
+    assert half_width(paired_gain(power, reference, treated)) == pytest.approx(alone)
+
+
+def test_one_day_uses_the_margin_that_was_found_on_its_time_steps():
+    reference = daylight(1)
+    rows = estimator_of(comparison_of(reference, reference)).rows
+    found = gain.Estimator(rows, day_margins={(rows["day"][0], 40): 0.25}).gain()
+    assert found.interval == pytest.approx((-0.25, 0.25))

@@ -110,3 +110,10 @@ def test_models_that_differ_by_more_than_a_thousandth_can_be_separated():
 @pytest.mark.parametrize(("effect", "best"), [(0.003, "none"), (0.008, None)])
 def test_no_effect_means_a_gain_within_half_a_point_of_zero(effect, best):
     assert judged(effect + EFFECTS["none"], ALTERNATING).best == best
+
+
+@pytest.mark.parametrize(("seconds", "best"), [(175, None), (185, "cells")])
+def test_a_verdict_needs_two_hours(seconds, best):
+    reference = daylight(1)
+    comparison = comparison_of(reference * swings(reference)["cells"], reference, period=seconds)
+    assert verdict(estimator_of(comparison)).best == best
