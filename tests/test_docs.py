@@ -16,7 +16,8 @@ import typer
 from daq.cli import COMMANDS, build_app
 from tests.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -90,7 +91,7 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_readme_lists_every_page_and_command():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in MANUAL if f"(docs/{page.name})" not in readme] == []
     assert [name for name in COMMANDS if f"`{name.rstrip('_')}`" not in readme] == []
 
 
