@@ -169,7 +169,7 @@ def the_station_is_healthy(roof):
     now = roof.clock.time()
     roof.wait_for_readings()
     wait_for("new estimates", lambda: validated_until() > now)
-    assert roof.count("derived") > roof.count("readings") / 10
+    wait_for("estimates in InfluxDB", lambda: roof.influxdb('SELECT "p_ac" FROM "estimate"'))
     roof.wait_for_equal_counts()
     problems = roof.status()["problems"]
     # If InfluxDB has lost data more than once, that message rightly stays for a day.
