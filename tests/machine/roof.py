@@ -1,6 +1,7 @@
 """A simulated plant on the host, wired to the virtual machine, and ways to look at its station."""
 
 import json
+import math
 import shlex
 import time
 import urllib.parse
@@ -28,7 +29,9 @@ def by_id(adapter):
 
 
 def weather(time):
-    return {"ghi": 800.0, "temp_air": 20.0, "wind_speed": 2.0, "rain": 0.0}
+    """It has to vary, or validation would take the sensors for stuck and estimate nothing."""
+    wave = math.sin(time / 100)
+    return {"ghi": 600 + 40 * wave, "temp_air": 20 + wave, "wind_speed": 3 + 2 * wave, "rain": 0.0}
 
 
 def inverter(time):
