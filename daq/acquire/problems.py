@@ -17,7 +17,7 @@ from daq.acquire.spool import reserve_path, reserve_state, spool_path
 from daq.acquire.sun import sun_elevation
 from daq.influx import health
 from daq.settings import Settings
-from daq.store import Store, damage, readings, reduced_days
+from daq.store import Store, damage, derived, readings, reduced_days
 from daq.store.validation_state import read_heartbeat
 from daq.times import iso
 from drivers.plausibility import usable
@@ -193,7 +193,22 @@ def estimate_problems(settings: Settings, store: Store, now: float) -> list[str]
             f"the estimates do not keep up: readings since {iso(waiting, zone)} have none. Find"
             " the cause in `journalctl -u pvstation-validate`"
         ]
+    if sun_elevation(settings.site, now) < FULL_DAYLIGHT:
+        return []
+    if without := [name for name in settings.arrays if _lacks_estimates(store, name, int(now))]:
+        return [
+            f"the model has had no usable weather for {_RECENT // 60} minutes, so it estimates"
+            f" nothing for {', '.join(without)}. A sensor may be stuck or out of range:"
+            " `pvstation validate` names the flags"
+        ]
     return []
+
+
+def _lacks_estimates(store: Store, array: str, now: int) -> bool:
+    """Whether the array's recent time steps were validated, and none of them got an estimate."""
+    points = derived.between(store, "estimate", {"array": array}, now - _RECENT, now + 1)
+    is_whole = bool(points) and points[-1].time - points[0].time >= _RECENT * 0.8
+    return is_whole and not any("p_ac" in each.values or "p_dc" in each.values for each in points)
 
 
 def why_no_estimates(settings: Settings) -> str | None:

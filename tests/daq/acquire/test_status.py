@@ -13,7 +13,7 @@ from daq.acquire.lock import sole_logger
 from daq.acquire.needs import missing_values
 from daq.acquire.status import station_status
 from daq.influx.health import COPY_KEY
-from daq.store import open_store
+from daq.store import Point, derived, open_store
 from daq.store.validation_state import Heartbeat, write_heartbeat
 from drivers.contract import Reading
 from tests.daq.rig import DEVICES, NOON, Rig, stored, weather, write_plant
@@ -185,6 +185,19 @@ def test_the_estimates_must_keep_up(start, monkeypatch, heartbeat, problem):
         beat(rig, **heartbeat)
     for found in (status_of(rig).problems, list(findings(rig, monkeypatch).values())):
         assert [problem in text for text in found] == ([True] if problem else [])
+
+
+@pytest.mark.parametrize(("estimated_until", "healthy"), [(0, False), (10, True)])
+def test_a_service_that_runs_but_can_estimate_nothing_is_a_problem(start, estimated_until, healthy):
+    rig = start(arrays={"row": ROW})
+    rig.run(35)
+    beat(rig)
+    with open_store(rig.settings) as store:
+        for minute in range(35):
+            values = {"p_ac" if minute < estimated_until else "p_ac_measured": 700.0}
+            derived.put(store, [Point("estimate", {"array": "row"}, NOON + 60 * minute, values)])
+    found = ["estimates nothing for row" in text for text in status_of(rig).problems]
+    assert found == ([] if healthy else [True])
 
 
 def test_a_station_that_has_just_started_or_only_logs_is_told_so(start, tmp_path):
