@@ -9,11 +9,16 @@ import re
 import shlex
 import subprocess
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 import pytest
 import typer
+from pydantic import BaseModel
 
 from daq.cli import COMMANDS, build_app
+from daq.settings import Settings
+from drivers import registry
+from model.plant import REFLECTANCES
 from tests.needs import ROOT
 
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
@@ -96,7 +101,29 @@ def test_the_readme_lists_every_page_and_command():
 
 
 def test_the_promised_python_names_exist():
-    names = re.findall(r"`((?:daq|drivers|model|validation)\.[\w.]+)`", (ROOT / "docs" / "api.md").read_text())
+    names = re.findall(
+        r"`((?:daq|drivers|model|validation)\.[\w.]+)`", (ROOT / "docs" / "api.md").read_text()
+    )
     assert len(names) > 20
     for name in names:
         pkgutil.resolve_name(name)
+
+
+def keys_and_choices(kind):
+    if get_origin(kind) is Literal:
+        yield from (choice for choice in get_args(kind) if isinstance(choice, str))
+    elif isinstance(kind, type) and issubclass(kind, BaseModel):
+        for name, field in kind.model_fields.items():
+            yield name
+            yield from keys_and_choices(field.annotation)
+    else:
+        for part in get_args(kind):
+            yield from keys_and_choices(part)
+
+
+def test_the_settings_page_has_every_key_and_choice():
+    kinds = [Settings, *(registry.family(name).options for name in registry.names())]
+    names = {name for kind in kinds for name in keys_and_choices(kind)} | set(REFLECTANCES)
+    code = re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "settings.md").read_text())
+    assert len(names) > 180
+    assert names - set(re.findall(r"\w+", " ".join(code))) == set()

@@ -32,7 +32,7 @@ class ArrayDay:
     quantity: str
     """`p_ac` or `p_dc`."""
     latest: Point | None
-    """The day's newest point that has a measurement, if any, with `power` and `power_measured` in W."""
+    """The newest point of the day with a measurement. `power` and `power_measured` are in W."""
     measured: Curve
     estimated: Curve
 

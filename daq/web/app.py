@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -84,10 +85,9 @@ def _add_views(app: Flask, settings: Settings, clock: Callable[[], float], demo:
         if demo:
             problems = [each for each in status.problems if each != NOT_LOGGING]
             status = replace(status, problems=problems, notes=[])
-        try:
+        day = gains = None
+        with suppress(StationError):  # the status has the reason and the remedy
             day, gains = overview.latest_day(settings, clock()), overview.gains(settings)
-        except StationError:  # the status has the reason and the remedy
-            day = gains = None
         return render_template("now.html", status=status, day=day, gains=gains, now=clock())
 
     @app.get("/files")

@@ -6,8 +6,8 @@ import socket
 from collections.abc import Callable
 from threading import Event, Thread
 
-import waitress
 from flask import Flask
+from waitress.server import create_server
 
 from daq.errors import InputError
 from daq.service import Notifier
@@ -33,7 +33,7 @@ def run(app: Flask, where: WebSettings, stop: Event, announce: Callable[[str], N
             " change web.host or web.port, or give --port"
         ) from None
     os.nice(_NICENESS)  # before the threads start: the logger always goes first
-    server = waitress.create_server(
+    server = create_server(
         app,
         sockets=[listener],
         threads=2,

@@ -57,4 +57,8 @@ class Datasource:
 
 def numbers(row):
     """A row's selected values, without its time and tags."""
-    return [value for key, value in row.items() if key not in ("time", "device", "array", "origin", "quantity")]
+    return [
+        value
+        for key, value in row.items()
+        if key not in ("time", "device", "array", "origin", "quantity")
+    ]

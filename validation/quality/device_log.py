@@ -99,7 +99,7 @@ class DeviceLog:
     def _flags(self, name: str, rows: IntArray, power: bool) -> Flags:
         factors = None if name in self._table else voltage_and_current(name)
         bits = [_flags_of_marks(text, (name, *(factors or ())), power) for text in self._marks]
-        return np.array([*bits, 0], np.int32)[self._mark_codes[rows]]
+        return np.array([*bits, 0], np.int32).take(self._mark_codes[rows])
 
 
 def time_step(logs: Iterable[DeviceLog], start: int, end: int) -> int:

@@ -70,7 +70,7 @@ def reduce_array(table: pd.DataFrame, quantity: str, rating: float) -> pd.DataFr
     }
     minutes = {
         "minutes": seconds / 60,
-        "outage": mean(1.0 * has(flags[rows], Flag.outage)) * seconds / 60,
+        "outage": mean(has(flags[rows], Flag.outage).astype(float)) * seconds / 60,
         "age": (ends[lasts] - mean(ends - period / 2 * (1 - is_sample))) / 60,
     }
     return pd.DataFrame(

@@ -228,7 +228,7 @@ def _adjacent(columns: Values) -> Iterator[list[int]]:
 
 
 def _sector(shaded: pd.DataFrame, columns: list[int], timezone: str, partial: bool) -> Sector:
-    lost = np.maximum(shaded["expected"] - shaded["measured"], 0).to_numpy()
+    lost = (shaded["expected"] - shaded["measured"]).clip(lower=0).to_numpy()
 
     def hour(column: str, share: float) -> float:
         times = pd.to_datetime(shaded[column].to_numpy(), unit="s", utc=True)

@@ -157,9 +157,7 @@ def verdict_text(pair: PairSummary) -> str:
     if verdict.best is None:
         return _undecided(verdict, [each for each in errors if each not in verdict.contenders])
     rest = [f"{errors[each]:.1f} % for {model_name(each)}" for each in errors if each != first]
-    winner = (
-        "no effect of the mirror" if first == "none" else f"the {first} model of the mirror"
-    )
+    winner = "no effect of the mirror" if first == "none" else f"the {first} model of the mirror"
     return (
         f"The data favours {winner}: its RMSE is {errors[first]:.1f} % of the power, against"
         f" {_listed(rest)}."

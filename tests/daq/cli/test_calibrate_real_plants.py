@@ -1,4 +1,4 @@
-"""Calibration on two MEASURED plants. Their sources are named in docs/calibration.md."""
+"""Calibration on two MEASURED plants. Their sources are named in docs/verification.md."""
 
 import tomllib
 
