@@ -245,7 +245,8 @@ class _Day:
     def _is_sample(self, channel: Channel) -> Mask:
         """The time steps whose averaging interval has just one spot sample of this channel."""
         is_whole = channel.span > self._weather_period - self._grid.step / 2
-        return np.logical_and(channel.spot == 1, is_whole)
+        is_single: Mask = channel.spot == 1
+        return is_single & is_whole
 
     def _stamps(self, channel: Channel) -> Values:
         """A spot sample counts at its own time, and a mean in the middle of each time step."""
