@@ -42,9 +42,9 @@ def validate(
     `influxdb`, readings and events come from there, and nothing is written.
     """
     with open_source(settings, influxdb=influxdb) as source:
-        made = provenance_of(settings, source.origin)
+        provenance = provenance_of(settings, source.origin)
         store = source.store if keep else None
-        if store and _service_has_other_settings(store, made):
+        if store and _service_has_other_settings(store, provenance):
             log.warning(
                 "the running service (validate --follow) has other settings, so these estimates"
                 " are not stored. To keep them, restart the service with these settings."
@@ -53,21 +53,25 @@ def validate(
         if store:
             event_log.publish(store)
         experiment = experiment_from(settings, source)
-        result = validate_source(source, experiment, made, start, end, progress, keep=bool(store))
+        result = validate_source(
+            source, experiment, provenance, start, end, progress, keep=bool(store)
+        )
         if store and result.span == covered(source, experiment, None, None):
-            campaign.save(store, source, made, result.pairs)
+            campaign.save(store, source, provenance, result.pairs)
         return result
 
 
-def _service_has_other_settings(store: Store, made: Provenance) -> bool:
+def _service_has_other_settings(store: Store, provenance: Provenance) -> bool:
     heartbeat = validation_state.read_heartbeat(store)
-    return bool(heartbeat and heartbeat.is_alive(time.time()) and heartbeat.model != made.model)
+    return bool(
+        heartbeat and heartbeat.is_alive(time.time()) and heartbeat.model != provenance.model
+    )
 
 
 def validate_source(
     source: Source,
     experiment: Experiment,
-    made: Provenance,
+    provenance: Provenance,
     start: int | None,
     end: int | None,
     progress: Progress | None = None,
@@ -77,9 +81,9 @@ def validate_source(
     """As `validate`, on a source that is already open."""
     record, span = covered(source, experiment, None, None), covered(source, experiment, start, end)
     if record is None or span is None:
-        return summarise(experiment, {}, made)
+        return summarise(experiment, {}, provenance)
     days = logged_days(source, experiment, *span)
-    reducer = Reducer(source, experiment, made, record)
+    reducer = Reducer(source, experiment, provenance, record)
     inside, time_steps = Joiner(), []
     wanted = keeps_time_steps(span)
     for day, packed, steps in reducer.reduce(days, span, progress, keep=keep, time_steps=wanted):
@@ -94,7 +98,7 @@ def validate_source(
         for day, packed, _ in reducer.reduce(extra, record):
             outside.add(day, packed)
     comparison = join(experiment, time_steps)
-    return summarise(experiment, inside.joined(), made, span, comparison, outside.joined())
+    return summarise(experiment, inside.joined(), provenance, span, comparison, outside.joined())
 
 
 @dataclass(frozen=True)
@@ -103,7 +107,7 @@ class Reducer:
 
     source: Source
     experiment: Experiment
-    made: Provenance
+    provenance: Provenance
     record: tuple[int, int]
     """The span of all readings. The stored sums of its first and last day stop at its ends."""
 
@@ -123,7 +127,7 @@ class Reducer:
         """
         plant, store = self.experiment, self.source.store
         if store and not fingerprints:
-            fingerprints = Fingerprints(store, self.made, self.source.devices).of(
+            fingerprints = Fingerprints(store, self.provenance, self.source.devices).of(
                 plant, days, self.record
             )
         fingerprints = fingerprints or {}
@@ -145,7 +149,7 @@ class Reducer:
                 if self._cuts(day, span):
                     sums = reduce_day(daytime, readings, *part_of(plant, day, self.record))
                 whole = pack(sums) if self._cuts(day, span) else packed
-                store_day(store, day, daytime, self.made, fingerprints[day], whole)
+                store_day(store, day, daytime, self.provenance, fingerprints[day], whole)
             yield day, packed, daytime.between(*part)
 
     def _cuts(self, day: date, span: tuple[int, int]) -> bool:

@@ -1,4 +1,4 @@
-"""Leaves each pair's gain over the whole record in the store, for the web page to show."""
+"""Saves each pair's gain, computed from all readings, in the store for the web page to show."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -12,7 +12,9 @@ from validation.reduced import Joiner, day_number
 from validation.result import PAIR, Provenance, summarise_pairs
 
 
-def save(store: Store, source: Source, made: Provenance, pairs: Mapping[str, PairSummary]) -> None:
+def save(
+    store: Store, source: Source, provenance: Provenance, pairs: Mapping[str, PairSummary]
+) -> None:
     """`pairs` must have been worked out from the whole of `source`."""
     gains = tuple(
         GainSoFar(
@@ -30,14 +32,17 @@ def save(store: Store, source: Source, made: Provenance, pairs: Mapping[str, Pai
     until = source.span[1] if source.span else None
     events = tuple(event.id for event in source.events)
     validation_state.write_campaign(
-        store, Campaign(made.model, until, source.last_event_row, events, gains)
+        store, Campaign(provenance.model, until, source.last_event_row, events, gains)
     )
 
 
 def stored_pairs(
     store: Store, experiment: Experiment, fingerprints: Mapping[date, str]
 ) -> dict[str, PairSummary] | None:
-    """Each pair's figures from the stored days; None if one of those is out of date."""
+    """Each pair's figures from the cached daily sums; None if a day's sums are out of date.
+
+    `fingerprints` has a hash of each day's current readings, events and settings.
+    """
     joiner = Joiner(PAIR)
     for day in sorted(fingerprints) if experiment.pairs else ():
         if (packed := reduced_days.get(store, day_number(day), fingerprints[day])) is None:

@@ -28,9 +28,9 @@ _EVENT_REACH = 2 * WARM_UP
 class Fingerprints:
     """Remembers what it has found out about each day's readings, until told to `forget` it."""
 
-    def __init__(self, store: Store, made: Provenance, devices: Iterable[str]) -> None:
+    def __init__(self, store: Store, provenance: Provenance, devices: Iterable[str]) -> None:
         self._store = store
-        self._made_by = made.model, sorted(devices), made.versions, _program_digest()
+        self._made_by = provenance.model, sorted(devices), provenance.versions, _program_digest()
         self._marks: dict[tuple[int, int], tuple[int, int]] = {}
 
     def forget(self, start: int, end: int) -> None:

@@ -88,9 +88,9 @@ def make_plan(settings: Settings, request: Request, progress: Progress | None = 
     )
 
 
-def save(settings: Settings, made: Plan) -> None:
+def save(settings: Settings, campaign: Plan) -> None:
     with open_store(settings, create=True) as store:
-        saved_plan.save(store, made.array, made.schedule)
+        saved_plan.save(store, campaign.array, campaign.schedule)
 
 
 def saved(settings: Settings, array: str) -> tuple[saved_plan.SavedPlan | None, list[Difference]]:

@@ -26,19 +26,24 @@ _YIELDS = ("energy_measured", "energy_estimated", "performance_ratio", "availabi
 
 
 def store_day(
-    store: Store, day: date, daytime: Comparison, made: Provenance, fingerprint: str, sums: bytes
+    store: Store,
+    day: date,
+    daytime: Comparison,
+    provenance: Provenance,
+    fingerprint: str,
+    sums: bytes,
 ) -> None:
     """Replace a day's points and packed sums in one transaction, so that they always agree."""
     start, end = daytime.experiment.bounds(day)
-    tables, texts, series = unpack(day, sums), {"model": made.model}, []
+    tables, texts, series = unpack(day, sums), {"model": provenance.model}, []
     for name in daytime.arrays:
         series.append(_estimates(daytime, name, texts))
         series += _metrics(daytime, name, tables[ARRAY + name], start, texts)
     for name in daytime.pairs:
         series += _pair(daytime, name, tables[PAIR + name], start, texts)
     with store.transaction():
-        if store.get(key := f"validate model {made.model.split()[-1]}") is None:
-            store.put(key, {"settings": made.settings, "versions": made.versions})
+        if store.get(key := f"validate model {provenance.model.split()[-1]}") is None:
+            store.put(key, {"settings": provenance.settings, "versions": provenance.versions})
         derived.replace_range(store, _MEASUREMENTS, start, end, series)
         reduced_days.put(store, day_number(day), fingerprint, sums)
 

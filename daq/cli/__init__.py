@@ -36,7 +36,9 @@ def _options(
 ) -> None:
     """Log a rooftop PV experiment and validate its model against the readings.
 
-    The readings are kept in a local database, which these commands call the store.
+    The plant is the PV arrays. The station is the computer that logs them, and its devices. It
+    keeps the readings in a local database, the store. A treatment is the change under test, such
+    as a mirror. Its gain is the extra energy of the treated array, compared with a reference array.
     """
     logging.basicConfig(format="%(levelname)s %(message)s", level=logging.WARNING)
     # That inverters wake and sleep is no news in a replay.

@@ -65,7 +65,7 @@ def calibrate(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="Write the whole settings file here, with the fitted values and its comments.",
+            help="Write the whole settings file here, with the fitted values. Comments are kept.",
         ),
     ] = None,
 ) -> None:

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from daq.settings import Settings
 
 LOCAL, INSTALLED = "station.toml", "/etc/pvstation/station.toml"
+MIRROR_MODELS = (
+    "The mirror model. cells follows uneven irradiance cell by cell, optical takes it as uniform,"
+    " and sanchez is the method of Sánchez (2020)."
+)
 
 Config = Annotated[
     Path | None, typer.Option("--config", help="Settings file.  [default: station.toml]")

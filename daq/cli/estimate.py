@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from daq.cli.common import (
+    MIRROR_MODELS,
     Config,
     Example,
     From,
@@ -47,7 +48,7 @@ def estimate(
     model: Annotated[
         str | None,
         typer.Option(
-            metavar="sanchez|optical|cells", help="The mirror model, in place of models.mirror."
+            metavar="sanchez|optical|cells", help=f"{MIRROR_MODELS}  [default: models.mirror]"
         ),
     ] = None,
     temp_air: Annotated[

@@ -48,7 +48,7 @@ def plan(
         list[float] | None,
         typer.Option(
             help="Mirror tilt in degrees; repeat it to use several in turn."
-            "  [default: those that best separate the models]"
+            "  [default: those at which the mirror models differ most]"
         ),
     ] = None,
     record_from: Annotated[

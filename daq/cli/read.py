@@ -18,7 +18,11 @@ from daq.errors import InputError, StationError
 def read(
     driver: Annotated[str, typer.Argument(help="davis, aeconversion, sunspec, modbus, ...")],
     address: Annotated[
-        str, typer.Argument(help="A serial path, tcp://host:port, a gateway's URL or a program.")
+        str,
+        typer.Argument(
+            help="A serial path, tcp://host:port, a gateway's URL, or a command that prints a"
+            " reading."
+        ),
     ],
     unit: Annotated[
         int | None, typer.Option(help="The device's unit number (bus address).")

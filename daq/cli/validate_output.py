@@ -15,9 +15,9 @@ to_json = result_json.document
 
 def print_findings(result: Result) -> None:
     """The opening of the report: the pairs, the worst notes and the findings."""
-    made = result.provenance
-    print(f"{made.plant}, {made.origin} data: {text.period(result)}")
-    _print_paragraphs([text.ORIGINS[made.origin]])
+    provenance = result.provenance
+    print(f"{provenance.plant}, {provenance.origin} data: {text.period(result)}")
+    _print_paragraphs([text.ORIGINS[provenance.origin]])
     _print_tables([pair_tables.overview(result)])
     notes = text.worst_notes(result)
     _print_paragraphs(f"Note: {note}" for note in notes)

@@ -20,7 +20,7 @@ _OVERCAST = 0.7  # diffuse fraction
 _UNSTEADY = 0.03  # the standard deviation of the power within the block, over its mean
 
 
-class Side(NamedTuple):
+class ArrayBlocks(NamedTuple):
     """One array's weather and power in the blocks."""
 
     name: str
@@ -34,14 +34,14 @@ class Side(NamedTuple):
 class Blocks(NamedTuple):
     """An array's power, alone or with its reference's. The other fields are as in a `Sample`."""
 
-    sides: tuple[Side, ...]
+    arrays: tuple[ArrayBlocks, ...]
     seconds: Values
     day: Rows
     kind: Rows
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(side.name for side in self.sides)
+        return tuple(each.name for each in self.arrays)
 
 
 def blocks_of(
@@ -72,19 +72,19 @@ def blocks_of(
     block, times = block[kept], times[kept]
     centres = pd.Series(seconds[kept]).groupby(block).mean().round().to_numpy(float)
     index = pd.DatetimeIndex(pd.to_datetime(centres, unit="s", utc=True))
-    sides = tuple(
+    arrays = tuple(
         _side(
             plant, name, column, tables[name].loc[times], estimates[name].loc[times], block, index
         )
         for name in names
     )
 
-    last = sides[-1]
+    last = arrays[-1]
     spread = last.readings[last.column].groupby(block).std().to_numpy(float)
     bright = last.power > _BRIGHT * plant.arrays[last.name].rating
     overcast = last.diffuse_fraction is not None and last.diffuse_fraction > _OVERCAST
     kind = np.where(spread > _UNSTEADY * last.power, 4, 2 * overcast + bright)
-    return Blocks(sides, centres, local_days(centres, plant.site.timezone), kind)
+    return Blocks(arrays, centres, local_days(centres, plant.site.timezone), kind)
 
 
 def _side(
@@ -95,7 +95,7 @@ def _side(
     estimate: pd.DataFrame,
     block: Rows,
     index: pd.DatetimeIndex,
-) -> Side:
+) -> ArrayBlocks:
     unclipped = f"{column}_unclipped"
     weather = weather_of(readings).assign(period=0.0).groupby(block).mean().set_axis(index)
     modelled = estimate[["ghi", "dhi", unclipped]].groupby(block).mean().set_axis(index)
@@ -107,4 +107,4 @@ def _side(
     averaging = (plant.estimate(name, split)[unclipped] / modelled[unclipped]).to_numpy(float)
     measured = readings[column].groupby(block).mean().to_numpy(float)
     power = measured * np.clip(np.nan_to_num(averaging, nan=1.0), 0.95, 1.05)
-    return Side(name, column, readings, weather, diffuse, power)
+    return ArrayBlocks(name, column, readings, weather, diffuse, power)

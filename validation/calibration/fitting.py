@@ -53,7 +53,7 @@ class Parameter(NamedTuple):
     low: float = -np.inf
     high: float = np.inf
     scatter: float = 0.0  # how much it varies between readings; sensitive readings get less weight
-    ripple: float = 0.0  # the distance between its local minima, if it has several
+    minima_spacing: float = 0.0  # the distance between its local minima, if it has several
 
     def at_limit(self, value: float) -> bool:
         return min(value - self.low, self.high - value) < self.step / 100

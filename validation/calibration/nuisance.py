@@ -75,27 +75,27 @@ class PowerModel:
         self._sky = lru_cache(size)(self._new_sky)
         self._terms = lru_cache(size)(self._new_terms)
 
-    def _new_sky(self, number: int, side: int, ghi_scale: float) -> pd.DataFrame:
+    def _new_sky(self, number: int, member: int, ghi_scale: float) -> pd.DataFrame:
         site = changed(self._plant.site, "ghi_scale", ghi_scale)
-        return chain.sky(self._series[number].sides[side].weather, site, self._plant.models)
+        return chain.sky(self._series[number].arrays[member].weather, site, self._plant.models)
 
     def _new_terms(
         self,
         number: int,
-        side: int,
+        member: int,
         own: tuple[tuple[str, float], ...],
         ghi_scale: float,
         nuisances: tuple[float, ...],
     ) -> Values:
         """The logarithm of power, then the term that each later nuisance parameter multiplies."""
-        plant, part = self._plant, self._series[number].sides[side]
+        plant, part = self._plant, self._series[number].arrays[member]
         array = plant.arrays[part.name]
         for quantity, value in own:
             array = changed(array, QUANTITIES[quantity].setting, value)
         if of_cells := nuisances[_OF_THE_SKY:]:
             array = array.model_copy(update={"module": _with_softer_cells(array.module, *of_cells)})
         site = changed(plant.site, "albedo", max(plant.site.albedo + nuisances[3], 0))
-        sky = self._sky(number, side, ghi_scale)
+        sky = self._sky(number, member, ghi_scale)
         if part.diffuse_fraction is not None:
             sky = _with_more_beam(sky, part.diffuse_fraction, nuisances[:3], plant.models)
         estimate = chain.array_estimate(sky, site, array, plant.models)
@@ -116,15 +116,15 @@ class PowerModel:
         kelvins = found["temp_cell"] - 25, found["temp_cell"] - sky["temp_air"].to_numpy()
         return np.array([*logs, logs[-1] ** 2, *kelvins])
 
-    def _log_power(self, values: Values, number: int, side: int) -> Values:
-        plant, name = self._plant, self._series[number].names[side]
+    def _log_power(self, values: Values, number: int, member: int) -> Values:
+        plant, name = self._plant, self._series[number].names[member]
         given = dict(zip(self._targets, values, strict=False))
         nuisances = values[len(self._targets) :]
         own = tuple((quantity, value) for (of, quantity), value in given.items() if of == name)
         ghi_scale = given.get((None, "ghi_scale"), plant.site.ghi_scale)
         uneven = plant.models.mirror == "cells" and plant.arrays[name].mirror is not None
         inputs = tuple(nuisances[: _OF_THE_INPUTS if uneven else _OF_THE_SKY])
-        terms = self._terms(number, side, own, ghi_scale, inputs)
+        terms = self._terms(number, member, own, ghi_scale, inputs)
         return np.asarray(terms[0] + nuisances[_OF_THE_INPUTS:] @ terms[1:])
 
     def residuals(self, values: Values) -> Values:
@@ -132,8 +132,8 @@ class PowerModel:
         parts = []
         for number, blocks in enumerate(self._series):
             own, *reference = (
-                self._log_power(values, number, side) - np.log(part.power)
-                for side, part in enumerate(blocks.sides)
+                self._log_power(values, number, member) - np.log(part.power)
+                for member, part in enumerate(blocks.arrays)
             )
             parts.append(own - sum(reference))
         return np.nan_to_num(np.concatenate(parts))

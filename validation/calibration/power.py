@@ -4,8 +4,9 @@ An array with a reference is fitted on the ratio of their powers, in which the e
 irradiance sensor cancel. Any other array is fitted on its power alone. The fit also has nuisance
 parameters (`validation.calibration.nuisance`), which the settings cannot hold.
 
-Every value that is reported is a function of that one fit, and its confidence interval is the
-interval of the same function (see `_Reported`).
+Every reported value is computed from the parameters of that one fit, and their uncertainty is
+propagated to its confidence interval (see `_Reported`). The quantity "rating" is the setting
+`power_scale`, and "facing" is `surface_azimuth`; these are their names in `--fit` and in JSON.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -24,16 +25,16 @@ from validation.calibration.quantities import (
     Refused,
     Target,
     at_limit,
+    current_value,
     fitted,
-    present,
     too_wide,
 )
 
-_LEAST_NOISE = 0.001  # of ln(power)
-_WIDEST_RATIO = 0.02  # half-width for the ratio of a pair's ratings, which sets the estimated gain
-_WIDEST_TURN = 3.0  # degrees by which the fitted azimuths of parallel arrays may differ
-_SHARED = ("rating", "facing")  # all arrays have the errors of these in common
-_TILT_RIPPLE = 2.0  # degrees of mirror tilt that move an edge of light by about one row of cells
+_MIN_RESIDUAL_SD = 0.001  # of ln(power)
+_MAX_RATIO_HALF_WIDTH = 0.02  # for the ratio of a pair's ratings, which sets the estimated gain
+_MAX_AZIMUTH_DIFFERENCE = 3.0  # degrees by which the fitted azimuths of parallel arrays may differ
+_CORRELATED = ("rating", "facing")  # errors in these are correlated across arrays
+_TILT_MINIMA_SPACING = 2.0  # degrees of mirror tilt that move the reflection by one row of cells
 _TILT_BY_HAND = 2.0  # degrees; the usual error of a tilt that is set by hand
 
 
@@ -50,12 +51,15 @@ def sample_of(series: Sequence[Blocks]) -> Sample:
 def fit_power(
     plant: Plant, series: Sequence[Blocks], targets: Sequence[Target]
 ) -> list[Fitted | Refused]:
-    """One answer for each target. An interval allows for the refused targets being unknown."""
-    before = [present(plant.arrays[of] if of else plant.site, what) for of, what in targets]
+    """One answer for each target, which is an array (None for the site) and a quantity.
+
+    The confidence intervals include the uncertainty of the targets whose fitted value is refused.
+    """
+    before = [current_value(plant.arrays[of] if of else plant.site, what) for of, what in targets]
     parameters = [_parameter(plant, *each) for each in zip(targets, before, strict=True)]
     everything = parameters + [parameter for _, parameter in NUISANCES]
     model = PowerModel(plant, series, targets)
-    fit = Problem(model.residuals, everything, sample_of(series), _LEAST_NOISE).solve()
+    fit = Problem(model.residuals, everything, sample_of(series), _MIN_RESIDUAL_SD).solve()
     refused = {
         index: refusal
         for index, parameter in enumerate(parameters)
@@ -82,7 +86,7 @@ def fit_power(
 class _Reported:
     """The values for the settings file, and their gradients by the fit's own parameters.
 
-    A parameter that the file will not hold, a nuisance or a refused one, is back at its start.
+    A parameter that the file will not hold, a nuisance or a refused one, gets its initial value.
     """
 
     def __init__(self, fit: Fit, start: Values, accepted: Collection[int]) -> None:
@@ -122,7 +126,7 @@ def _families(series: Sequence[Blocks]) -> dict[str, list[str]]:
 def _parallel_groups(plant: Plant, series: Sequence[Blocks]) -> Iterator[list[str]]:
     """Compared arrays that the settings give one azimuth.
 
-    They keep one, because a gain is measured differently between arrays that face different ways.
+    They keep one common azimuth, so that validation still takes them as lying in one plane.
     """
     for names in _families(series).values():
         for azimuth in {plant.arrays[name].surface_azimuth for name in names}:
@@ -137,15 +141,15 @@ def _scale_factors(
     The ratings of a family are scaled alike, because their ratio sets the estimated gain.
     """
     number, families = sample_of(series).series, _families(series)
-    power = np.concatenate([blocks.sides[0].power for blocks in series])
+    power = np.concatenate([blocks.arrays[0].power for blocks in series])
     for_ghi, for_ratings = [], []
     for place, blocks in enumerate(series):
-        if len(blocks.sides) == 1:
+        if len(blocks.arrays) == 1:
             weights = np.where(number == place, power, 0) / power[number == place].sum()
             ratings = [(name, "rating") for name in families[blocks.names[0]]]
             if all(target in accepted for target in ratings):
                 for_ratings.append(([accepted[target] for target in ratings], weights))
-            elif not has(blocks.sides[0].weather, "poa_global"):
+            elif not has(blocks.arrays[0].weather, "poa_global"):
                 for_ghi.append(weights)
     if for_ghi and (None, "ghi_scale") in accepted:
         yield [accepted[None, "ghi_scale"]], np.mean(for_ghi, axis=0)
@@ -157,11 +161,14 @@ def _parameter(plant: Plant, target: Target, before: float) -> Parameter:
     parameter = QUANTITIES[what].parameter(before)
     if of is None or what != "tilt":
         return parameter
-    if not present(plant.arrays[of], "reflectance"):
+    if not current_value(plant.arrays[of], "reflectance"):
         # A black sheet has little effect. If its tilt were free, it would widen all the intervals.
         return parameter._replace(prior_sd=_TILT_BY_HAND)
-    # The power of cells in series has a local optimum for each row that an edge of light crosses.
-    return parameter._replace(ripple=_TILT_RIPPLE if plant.models.mirror == "cells" else 0.0)
+    # With cells in series, the fit has a local minimum for each row of cells that the edge of the
+    # reflected light crosses.
+    return parameter._replace(
+        minima_spacing=_TILT_MINIMA_SPACING if plant.models.mirror == "cells" else 0.0
+    )
 
 
 def _refusal(
@@ -175,7 +182,7 @@ def _refusal(
         others = [
             other
             for other in range(len(names))
-            if not (what in _SHARED and other < len(targets) and targets[other][1] == what)
+            if not (what in _CORRELATED and other < len(targets) and targets[other][1] == what)
         ]
         other = fit.most_correlated(index, others)
         correlated = None if other is None else names[other]
@@ -183,7 +190,10 @@ def _refusal(
     if parameter.at_limit(value):
         remedy = "check the array's other settings and the units of its readings"
         if kind.setting.startswith("mirror."):
-            remedy = f"check the mirror's log, and whether the {plant.models.mirror} model suits it"
+            remedy = (
+                "check the mirror's tilts in `pvstation event list`, and whether the"
+                f" {plant.models.mirror} model suits it"
+            )
         return Refused(of, what, at_limit(value), remedy)
     return None
 
@@ -201,7 +211,7 @@ def _refuse_in_pairs(
     """
     pairs = [each.names for each in series if len(each.names) == 2]
     # Twice, because a refusal must reach every array that shares the reference.
-    for names, what in product(2 * pairs, _SHARED):
+    for names, what in product(2 * pairs, _CORRELATED):
         if not all((name, what) in targets for name in names):
             continue
         indexes = [targets.index((name, what)) for name in names]
@@ -221,11 +231,11 @@ def _unsure_ratio(
     """The reason and the remedy, if the ratio of a pair's ratings is not known well enough."""
     coefficients = np.zeros(len(fit.values))
     coefficients[indexes] = [1, -1] / fit.values[indexes]
-    if (margin := fit.margin(coefficients)) <= _WIDEST_RATIO:
+    if (margin := fit.margin(coefficients)) <= _MAX_RATIO_HALF_WIDTH:
         return None
     width = (
         f"the 95 % confidence interval of the ratio of the pair's ratings is ±{100 * margin:.1f} %,"
-        f" and ±{100 * _WIDEST_RATIO:g} % is needed"
+        f" and ±{100 * _MAX_RATIO_HALF_WIDTH:g} % is needed"
     )
     if any(plant.arrays[name].mirror for name in names):
         return width, "log a sunny day without the mirror"
@@ -237,7 +247,10 @@ def _not_parallel(
 ) -> tuple[str, str] | None:
     """The reason and the remedy, if arrays that should face one way do not seem to."""
     turn = abs(float(np.subtract(*fit.values[indexes])))
-    if turn <= _WIDEST_TURN or len({plant.arrays[name].surface_azimuth for name in names}) > 1:
+    if (
+        turn <= _MAX_AZIMUTH_DIFFERENCE
+        or len({plant.arrays[name].surface_azimuth for name in names}) > 1
+    ):
         return None
     reason = f"the settings give the pair one azimuth, but the fitted ones differ by {turn:.1f}°"
     return reason, "look for shade on one of them, or measure each surface_azimuth"

@@ -180,9 +180,9 @@ def _series(plant: Plant, tables: Mapping[str, pd.DataFrame]) -> list[Blocks]:
 def _power_answers(plant: Plant, series: Sequence[Blocks], wanted: Wanted) -> Answers:
     targets: list[Target] = []
     refused: Answers = []
-    sides = [blocks.sides[0] for blocks in series]
-    on_ghi = [side.name for side in sides if not has(side.weather, "poa_global")]
-    for name in (side.name for side in sides):
+    arrays = [blocks.arrays[0] for blocks in series]
+    on_ghi = [each.name for each in arrays if not has(each.weather, "poa_global")]
+    for name in (each.name for each in arrays):
         array = plant.arrays[name]
         for quantity in [each for each in _of_array(array) if wanted(name, each)]:
             if quantity == "facing" and name not in on_ghi and not array.mirror:

@@ -25,12 +25,12 @@ class Quantity(NamedTuple):
     remedy: str  # what data would give a narrower interval
     relative: bool = False  # the five numbers from `prior_sd` on are fractions of the present value
 
-    def unit(self, present: float) -> float:
-        return present if self.relative else 1.0
+    def unit(self, current: float) -> float:
+        return current if self.relative else 1.0
 
-    def parameter(self, present: float) -> Parameter:
-        prior_sd, step, low, high = (self.unit(present) * each for each in self[1:5])
-        return Parameter(present, prior_sd, step, min(low, present), max(high, present))
+    def parameter(self, current: float) -> Parameter:
+        prior_sd, step, low, high = (self.unit(current) * each for each in self[1:5])
+        return Parameter(current, prior_sd, step, min(low, current), max(high, current))
 
 
 _MIRROR_OFF = "log a sunny day without the mirror, or days at other mirror tilts"
@@ -135,7 +135,7 @@ def at_limit(value: float) -> str:
     return f"the fit reaches the limit of {value:.4g}"
 
 
-def present(described: Description, quantity: str) -> float:
+def current_value(described: Description, quantity: str) -> float:
     """The value that an array or the site now has for a quantity."""
     return float(reduce(getattr, QUANTITIES[quantity].setting.split("."), described))  # type: ignore[arg-type]
 

@@ -14,15 +14,15 @@ from validation.calibration.quantities import (
     Refused,
     at_limit,
     changed,
+    current_value,
     fitted,
-    present,
     too_wide,
 )
 from validation.statistics import NOT_ENOUGH
 from validation.wall_clock import local_days
 
 LEAST_IRRADIANCE = 50.0  # W/m² at which a reading is fitted or scored
-_LEAST_NOISE = 0.2  # K
+_MIN_RESIDUAL_SD = 0.2  # K
 
 
 def fit_temperature(plant: Plant, name: str, table: pd.DataFrame) -> list[Fitted | Refused]:
@@ -53,9 +53,9 @@ def fit_temperature(plant: Plant, name: str, table: pd.DataFrame) -> list[Fitted
         return np.asarray((found["temp_module"] - measured)[rows])
 
     kinds = [QUANTITIES[quantity] for quantity in quantities]
-    before = [present(array, quantity) for quantity in quantities]
+    before = [current_value(array, quantity) for quantity in quantities]
     parameters = [kind.parameter(value) for kind, value in zip(kinds, before, strict=True)]
-    problem = Problem(residuals, parameters, sample, _LEAST_NOISE)
+    problem = Problem(residuals, parameters, sample, _MIN_RESIDUAL_SD)
     refused: dict[int, Refused] = {}
     while len(refused) < len(quantities):
         fit = problem.solve(list(refused))

@@ -20,6 +20,7 @@ from validation.report.page import Listing, Part, Section, write_page
 from validation.report.table import Table
 from validation.result import MOST_DAYS_WITH_TIME_STEPS, Result, keeps_time_steps
 
+_MODEL_NOTES = {"layers": "layers (heat balance of the glass, cells and backsheet)"}
 _MOST_DRAWINGS = 6
 
 
@@ -28,7 +29,7 @@ def write_report(result: Result, folder: str | Path) -> Path:
 
     The folder is made if it does not exist. Returns the path of the page.
     """
-    made = result.provenance
+    provenance = result.provenance
     with style.styled():
         sections = [
             Section("Further notes", [each.text for each in result.concerns[text.MOST_NOTES :]]),
@@ -48,14 +49,14 @@ def write_report(result: Result, folder: str | Path) -> Path:
     return write_page(
         Path(folder),
         "report.html",
-        f"Validation of {made.plant}",
-        f"{text.period(result)} · {made.origin} data",
-        text.ORIGINS[made.origin],
+        f"Validation of {provenance.plant}",
+        f"{text.period(result)} · {provenance.origin} data",
+        text.ORIGINS[provenance.origin],
         text.findings(result),
         [section for section in sections if section.parts],
         opening=pair_tables.overview(result) if result.pairs else None,
         cautions=text.worst_notes(result),
-        origin=made.origin,
+        origin=provenance.origin,
     )
 
 
@@ -162,9 +163,14 @@ def _drawings(result: Result) -> Iterator[Part | None]:
 
 
 def _settings(result: Result) -> Iterator[Part]:
-    made = result.provenance
-    models = [(f"{step} model", name) for step, name in made.settings.get("models", {}).items()]
-    checksum = ("checksum of the settings", made.model.rpartition(" ")[2])
-    rows = [*made.versions.items(), *models, checksum]
+    provenance = result.provenance
+    has_mirror = any(array.mirror for array in result.experiment.arrays.values())
+    models = [
+        (f"{step} model", _MODEL_NOTES.get(name, name))
+        for step, name in provenance.settings.get("models", {}).items()
+        if has_mirror or step != "mirror"
+    ]
+    checksum = ("checksum of the settings", provenance.model.rpartition(" ")[2])
+    rows = [*provenance.versions.items(), *models, checksum]
     yield Table("versions", ("made with", "version"), rows)
-    yield Listing("Every setting that affects these figures", tomli_w.dumps(made.settings))
+    yield Listing("Every setting that affects these figures", tomli_w.dumps(provenance.settings))

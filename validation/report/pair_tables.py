@@ -17,7 +17,7 @@ CAUSES = {
     "mismatch": "mismatch",
     "heat": "extra heat",
     "clipping": "clipping",
-    "other": "unequal arrays",
+    "other": "differences in the arrays' settings",
 }
 _GAIN = ("N", "measured %", "CI low %", "CI high %", "estimated %")
 _GAIN_FORMATS = ("d", "+z.2f", "+z.2f", "+z.2f", "+z.2f")
@@ -48,6 +48,9 @@ def overview(result: Result) -> Table:
         " Untreated days are those without the treatment under test. They show the arrays' own"
         " difference: how much the two differ by themselves."
     )
+    for name in dict.fromkeys(pair.reference for pair in pairs):
+        if (sheet := result.experiment.arrays[name].mirror) and sheet.reflectance == 0:
+            caption += f" {name} has a black sheet in place of a mirror."
     notes = [
         pair.with_clipping.note
         or (None if pair.baseline else "includes the arrays' own difference")

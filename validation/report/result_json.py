@@ -18,13 +18,13 @@ _SPECIFIC_YIELDS = {"p_ac": "final_yield", "p_dc": "array_yield"}
 
 def document(result: Result) -> Document:
     """A figure that the data cannot give is None."""
-    made, (start, end) = result.provenance, result.span or (None, None)
+    provenance, (start, end) = result.provenance, result.span or (None, None)
     return {
-        "plant": made.plant,
-        "origin": made.origin,
+        "plant": provenance.plant,
+        "origin": provenance.origin,
         "from": utc_text(start),
         "to": utc_text(end),
-        "model": made.model,
+        "model": provenance.model,
         "filter": text.filter_text(result),
         "findings": text.findings(result),
         "concerns": [fields(each, "kind text array severity") for each in result.concerns],
@@ -38,7 +38,7 @@ def document(result: Result) -> Document:
             fields(each, "devices against minutes first last") for each in result.clock_offsets
         ],
         "events": [_event(event) for event in result.events],
-        "versions": plain(made.versions),
+        "versions": plain(provenance.versions),
     }
 
 

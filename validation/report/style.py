@@ -53,8 +53,8 @@ def figure(
     width: float = 7.2, height: float = 3.2, rows: int = 1, columns: int = 1, **subplots: Any
 ) -> tuple[Figure, Any]:
     """Sizes are in inches. Charts up to 5 wide fit a phone, and two fit side by side on a page."""
-    made = Figure((width, height), layout="constrained")
-    return made, made.subplots(rows, columns, **subplots)
+    page = Figure((width, height), layout="constrained")
+    return page, page.subplots(rows, columns, **subplots)
 
 
 def svg(drawn: Figure) -> str:

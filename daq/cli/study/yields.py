@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 import typer
 
+from daq.cli.common import MIRROR_MODELS
 from daq.cli.study.options import ArrayName, MirrorModel, Shared, checked, distinct
 from daq.errors import InputError
 
@@ -19,7 +20,7 @@ def angles(
     array: ArrayName = None,
     model: Annotated[
         list[str] | None,
-        typer.Option(metavar="sanchez|optical|cells", help="A mirror model.  [default: all]"),
+        typer.Option(metavar="sanchez|optical|cells", help=f"{MIRROR_MODELS}  [default: all]"),
     ] = None,
     schedule: Annotated[
         Literal["fixed", "two_season", "monthly"],
@@ -82,8 +83,9 @@ def dust(
         list[int] | None,
         typer.Option(
             "--type",
-            help="1 and 2 conduct heat, 3 and 4 insulate (2 and 4 are dark), 5 lies between, and"
-            " 6 is glass. May be repeated.  [default: all]",
+            help="The type of dust. 1 and 2 conduct heat well, and 3 and 4 insulate; 2 and 4 are"
+            " dark. 5 has medium properties, and 6 those of the module's glass."
+            " May be repeated.  [default: all]",
         ),
     ] = None,
     thickness: Annotated[

@@ -70,7 +70,7 @@ def _sam(job: Job, sheet: Sheet, plan: Plan) -> None:
     """Without a minute column, a row is the mean over the hour that starts at its time."""
     hours = sheet.header.number("^(?:time zone|timezone|tz)")
     plan.zone = None if hours is None else offset_zone(hours)
-    if "minute" not in sheet.parts:
+    if "minute" not in sheet.date_parts:
         # SAM's first row is always the year's first hour, but some files number that hour 1.
         first = [cell_at(sheet.first, at) for at in sheet.time_columns - {sheet.date_column}]
         plan.stamp, plan.period = "end" if set(first) == {"1"} else "start", HOUR
@@ -268,7 +268,7 @@ SOURCES = (
 
 def _outline(sheet: Sheet) -> str:
     """The rows above the data as lines of |cell|cell|, in lower case and without punctuation."""
-    return "\n".join(f"|{'|'.join(filter(None, map(plain, row)))}|" for row in sheet.above)
+    return "\n".join(f"|{'|'.join(filter(None, map(plain, row)))}|" for row in sheet.header_rows)
 
 
 def recognise(sheet: Sheet) -> Source | None:

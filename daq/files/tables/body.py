@@ -37,13 +37,13 @@ class Body:
 
 
 def read_columns(
-    job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int], *, has_legend: bool = False
+    job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int], *, has_note_rows: bool = False
 ) -> tuple[dict[int, Cells], Array]:
     """The wanted columns, and the line number of each row in the file.
 
-    With `has_legend`, rows that begin with text are the format's own notes, and are not counted.
+    With `has_note_rows`, rows that begin with text are the format's own notes, and are not counted.
     """
-    collector = _Collector(job, sheet, headings, wanted, has_legend)
+    collector = _Collector(job, sheet, headings, wanted, has_note_rows)
     collector.check_size(sheet.length)
     for rows in sheet.rows:
         collector.add_rows(rows)
@@ -62,9 +62,14 @@ def read_columns(
 
 class _Collector:
     def __init__(
-        self, job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int], has_legend: bool
+        self, job: Job, sheet: Sheet, headings: Row, wanted: Iterable[int], has_note_rows: bool
     ) -> None:
-        self._job, self._sheet, self._done, self._has_legend = job, sheet, sheet.start, has_legend
+        self._job, self._sheet, self._done, self._has_note_rows = (
+            job,
+            sheet,
+            sheet.start,
+            has_note_rows,
+        )
         self.columns = {index: Cells(headings[index]) for index in sorted(set(wanted))}
         self.numbers: list[Array] = []
         self.width = 1 + max(at for at, name in enumerate(headings) if name or at in self.columns)
@@ -72,9 +77,9 @@ class _Collector:
             self.width = max(self.width, len(_trimmed(sheet.first)))
         self._undated = {
             "",
-            *(cell_at(row, sheet.date_column) for row in sheet.above[sheet.names_at :]),
+            *(cell_at(row, sheet.date_column) for row in sheet.header_rows[sheet.names_at :]),
         }
-        self._heading_rows = [_trimmed(row) for row in sheet.above]
+        self._heading_rows = [_trimmed(row) for row in sheet.header_rows]
 
     def check_size(self, rows: int) -> None:
         limits.check(rows, limits.ROWS, "rows")
@@ -113,7 +118,7 @@ class _Collector:
                 lines.append(line)
             elif has_words(row):
                 reason = self._skip_reason(_trimmed(row), line, fits)
-                if not (self._has_legend and LEGEND.match(row[0])):
+                if not (self._has_note_rows and LEGEND.match(row[0])):
                     self._job.skip(reason, [line])
         self._done = line
         self.check_size(line)
@@ -126,7 +131,7 @@ class _Collector:
         if row in self._heading_rows:
             return "repeated headings"
         sheet = self._sheet
-        date, below = cell_at(row, sheet.date_column), sheet.above[sheet.names_at + 1 :]
+        date, below = cell_at(row, sheet.date_column), sheet.header_rows[sheet.names_at + 1 :]
         new_names = date == cell_at(sheet.names, sheet.date_column) != "" and len(row) > 1
         has_units = any(find_unit(cell) for cells in below for cell in cells)
         new_units = has_units and not has_number(row) and any(map(find_unit, row))

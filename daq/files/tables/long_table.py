@@ -1,4 +1,4 @@
-"""Rebuilds a table with one row for each value, such as InfluxDB's export, with one column each."""
+"""Pivots a long table (one value per row, as InfluxDB exports it) to one column per quantity."""
 
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ def widened(job: Job, sheet: Sheet) -> Sheet:
     limits.check(sheet.length, limits.LONG_TABLE_CELLS // len(names), "rows with one value each")
     wanted = {*keys, name_at, value_at, *([] if unit_at is None else [unit_at])}
     headings = sheet.names + [""] * (max(wanted) + 1 - len(names))
-    columns, lines = read_columns(job, sheet, headings, wanted, has_legend="_field" in headings)
+    columns, lines = read_columns(job, sheet, headings, wanted, has_note_rows="_field" in headings)
     texts = pd.DataFrame(
         {at: cells.map(str, object) for at, cells in columns.items()}, dtype=object
     )
@@ -46,16 +46,18 @@ def widened(job: Job, sheet: Sheet) -> Sheet:
     cells = np.full((len(first), len(new_headings)), "", object)
     cells[row, column] = texts[value_at].to_numpy()
     new_names = [*(headings[at] for at in keys), *new_headings]
-    if len(new_headings) == 1:  # so that a mapping can still name the column of values
+    if len(new_headings) == 1:  # so that --column can still use the original heading
         cells, new_names = np.hstack([cells, cells]), [*new_names, headings[value_at]]
     table = np.hstack([texts[keys].to_numpy()[first], cells])
     return replace(
         sheet,
-        above=[*sheet.above[: sheet.names_at], new_names],
+        header_rows=[*sheet.header_rows[: sheet.names_at], new_names],
         first=list(table[0]),
         date_column=keys.index(sheet.date_column),
-        clock_column=None if sheet.clock_column is None else keys.index(sheet.clock_column),
-        parts={part: keys.index(at) for part, at in sheet.parts.items()},
+        time_of_day_column=None
+        if sheet.time_of_day_column is None
+        else keys.index(sheet.time_of_day_column),
+        date_parts={part: keys.index(at) for part, at in sheet.date_parts.items()},
         rows=(table[at : at + _BLOCK_ROWS].tolist() for at in range(0, len(table), _BLOCK_ROWS)),
         lines=(),
         length=len(table),

@@ -48,7 +48,7 @@ def _find(wanted: str, sheet: Sheet, plan: Plan) -> int | None:
     """The column with this heading, in the row of names or together with a row above it."""
     upper = [
         [f"{cell_at(row, at)} {name}" for at, name in enumerate(plan.names)]
-        for row in reversed(sheet.above[: sheet.names_at][-4:])
+        for row in reversed(sheet.header_rows[: sheet.names_at][-4:])
     ]
     for headings in (plan.headings, plan.names, *upper):
         found = matching(wanted, headings)

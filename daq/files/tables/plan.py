@@ -119,13 +119,17 @@ def general_plan(job: Job, sheet: Sheet, names: Row | None = None) -> Plan:
     """
     if names is None:
         names = sheet.names
-        if sheet.separator == PADDED and len(names) == len(sheet.first) - 1 and sheet.clock_column:
-            names = [*names[: sheet.clock_column], "", *names[sheet.clock_column :]]
+        if (
+            sheet.separator == PADDED
+            and len(names) == len(sheet.first) - 1
+            and sheet.time_of_day_column
+        ):
+            names = [*names[: sheet.time_of_day_column], "", *names[sheet.time_of_day_column :]]
     names = names + [""] * (max(sheet.time_columns) + 1 - len(names))
-    below = sheet.above[sheet.names_at + 1 :]
+    below = sheet.header_rows[sheet.names_at + 1 :]
     unit_row = next((row for row in below if any(map(find_unit, row))), [])
     units = [split_unit(name)[1] or cell_at(unit_row, at) for at, name in enumerate(names)]
-    plan = Plan(names, made_unique(names, sheet.above[: sheet.names_at]), units)
+    plan = Plan(names, made_unique(names, sheet.header_rows[: sheet.names_at]), units)
     about_time = [cell_at(row, at) for row in (names, *below) for at in sorted(sheet.time_columns)]
     zones = (zone_in(text, job.options.timezone) for text in about_time)
     plan.zone = next(filter(None, zones), None) or sheet.header.zone(job.options.timezone)

@@ -51,7 +51,7 @@ def _read_body(job: Job, sheet: Sheet, plan: Plan) -> Body:
     wanted |= {at for entry in plan.mapped.values() for at in entry.where}
     if plan.possible_device is not None:
         wanted.add(plan.possible_device)
-    columns, lines = read_columns(job, sheet, plan.headings, wanted, has_legend=plan.published)
+    columns, lines = read_columns(job, sheet, plan.headings, wanted, has_note_rows=plan.published)
     numbers = Numbers(
         job,
         [columns[index] for index in numeric],

@@ -88,7 +88,7 @@ class RowTimes:
         """A `dates.Stamp` for each row."""
         sheet, written = self._sheet, self._written
         parts = {
-            part: self._body.columns[at].map(_whole_number) for part, at in sheet.parts.items()
+            part: self._body.columns[at].map(_whole_number) for part, at in sheet.date_parts.items()
         }
         if "year" in parts:
             stamps = np.full((len(self._body.lines), 5), np.nan, np.float32)
@@ -102,8 +102,8 @@ class RowTimes:
             stamps = written.map(dates.stamp, np.float32)
         else:  # each cell alone could also be Unix time
             stamps = written.map(lambda text: dates.stamp(f"{text}00"), np.float32)
-        if sheet.clock_column is not None:
-            stamps[:, 3:] = _times_of_day(self._body.columns[sheet.clock_column], parts)
+        if sheet.time_of_day_column is not None:
+            stamps[:, 3:] = _times_of_day(self._body.columns[sheet.time_of_day_column], parts)
         elif parts or not (stamps[:, 3].any() or written.find(re.compile(r":|^\d{9}", re.M))):
             raise InputError(
                 f"has dates without a time of day, such as {written.at(0)!r} in row"

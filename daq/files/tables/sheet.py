@@ -51,19 +51,19 @@ DATE_PATTERN = re.compile(r"\b(?:(dd?\W+mm?)|mm?\W+dd?)\W+yy", re.I)
 class Sheet:
     """A table whose first rows have been examined, and whose data are still to be read."""
 
-    above: list[Row]
+    header_rows: list[Row]
     """The rows above the data, without empty ones."""
     names_at: int
-    """Which of `above` holds the names of the columns."""
+    """Which of `header_rows` holds the names of the columns."""
     first: Row
     """The first row of data."""
     date_column: int
     """The column with the date, or with the year if the date is in several columns."""
     start: int
     """How many rows come before the data."""
-    clock_column: int | None = None
+    time_of_day_column: int | None = None
     """The column with the time of day or the hour, if that is separate."""
-    parts: dict[str, int] = field(default_factory=dict)
+    date_parts: dict[str, int] = field(default_factory=dict)
     """Other columns of the time, by the keys of `_PART_HEADINGS`."""
     rows: Iterable[list[Row]] = ()
     """The data as blocks of rows, if the source is not text."""
@@ -81,21 +81,21 @@ class Sheet:
 
     @property
     def names(self) -> Row:
-        return self.above[self.names_at]
+        return self.header_rows[self.names_at]
 
     @property
     def time_columns(self) -> set[int]:
-        clock = [] if self.clock_column is None else [self.clock_column]
-        return {self.date_column, *clock, *self.parts.values()}
+        clock = [] if self.time_of_day_column is None else [self.time_of_day_column]
+        return {self.date_column, *clock, *self.date_parts.values()}
 
     @property
     def header(self) -> Header:
-        return Header(self.above[: self.names_at])
+        return Header(self.header_rows[: self.names_at])
 
     def row_at(self, offset: int) -> Row:
         """The row that is `offset` rows below the names, or above them if negative."""
         index = self.names_at + offset
-        return self.above[index] if 0 <= index < len(self.above) else []
+        return self.header_rows[index] if 0 <= index < len(self.header_rows) else []
 
 
 def text_sheet(job: Job) -> Sheet:
@@ -161,23 +161,23 @@ def find_table(job: Job, rows: Iterable[Row]) -> Sheet | None:
         parts = {}
     if column is None:
         return None
-    above: list[Row] = []
+    header_rows: list[Row] = []
     places: list[int] = []
     for at, row in enumerate(head):
         dated = at >= parts_at and is_time(cell_at(row, column))
-        if dated and _is_data(row, column) and any(len(heading) > 1 for heading in above):
-            names_at = places.index(parts_at) if parts else _names_row(above, column, job)
+        if dated and _is_data(row, column) and any(len(heading) > 1 for heading in header_rows):
+            names_at = places.index(parts_at) if parts else _names_row(header_rows, column, job)
             # Damaged rows at the top belong to the data, where they are counted as skipped.
-            while len(above) > names_at + 1 and (
-                has_number(above[-1]) or is_time(cell_at(above[-1], column))
+            while len(header_rows) > names_at + 1 and (
+                has_number(header_rows[-1]) or is_time(cell_at(header_rows[-1], column))
             ):
-                above.pop()
-            start = [*places, at][len(above)]
-            sheet = Sheet(above, names_at, row, column, start, parts=parts, first_at=at)
+                header_rows.pop()
+            start = [*places, at][len(header_rows)]
+            sheet = Sheet(header_rows, names_at, row, column, start, date_parts=parts, first_at=at)
             _find_clock(sheet, head[at:])
             return sheet
         if has_words(row):
-            above.append(row)
+            header_rows.append(row)
             places.append(at)
     return None
 
@@ -267,8 +267,8 @@ def _column_below(head: Sequence[Row], headed: Callable[[Row], list[int]]) -> in
     return None
 
 
-def _names_row(above: list[Row], column: int, job: Job) -> int:
-    for index, row in enumerate(above[:-1]):
+def _names_row(header_rows: list[Row], column: int, job: Job) -> int:
+    for index, row in enumerate(header_rows[:-1]):
         if row[0].upper() == "TOA5":
             return index + 1
 
@@ -277,26 +277,26 @@ def _names_row(above: list[Row], column: int, job: Job) -> int:
         return bool(cell) and not is_note
 
     def rank(index: int) -> tuple[bool, bool, int, int]:
-        row = above[index]
+        row = header_rows[index]
         heading = plain(cell_at(row, column))
         timed = (
             bool(_TIME_HEADING.match(heading)) or heading == plain(job.options.time or "?") != ""
         )
         words = 0 if row[0] in _INFLUXDB_ANNOTATIONS else sum(map(is_name, row))
-        return len(row) >= len(above[-1]) / 2 and words > 0, timed and words > 1, words, index
+        return len(row) >= len(header_rows[-1]) / 2 and words > 0, timed and words > 1, words, index
 
-    return max(range(len(above)), key=rank)
+    return max(range(len(header_rows)), key=rank)
 
 
 def _find_clock(sheet: Sheet, data: Sequence[Row]) -> None:
     """Find the columns with the time of day, if the dates come without it."""
     column = sheet.date_column
-    if not sheet.parts and any(dates.stamp(cell_at(row, column))[3] > 0 for row in data):
+    if not sheet.date_parts and any(dates.stamp(cell_at(row, column))[3] > 0 for row in data):
         return
     for index in sorted(range(len(data[0])), key=lambda index: abs(index - column - 0.9)):
         named = _CLOCK_HEADING.fullmatch(plain(cell_at(sheet.names, index)))
         if index != column and (named or dates.is_clock(data[0][index])):
-            sheet.clock_column = index
+            sheet.time_of_day_column = index
             break
     else:
         return
@@ -305,9 +305,9 @@ def _find_clock(sheet: Sheet, data: Sequence[Row]) -> None:
     if plain(cell_at(sheet.names, index + 1)) == "mm":
         found["minute"] = index + 1
     for part in ("minute", "second"):
-        sheet.parts.pop(part, None)
+        sheet.date_parts.pop(part, None)
         if part in found and ":" not in data[0][index]:
             # Away from the hour, "min" is more likely a minimum.
             is_spelled_out = plain(sheet.names[found[part]]) == part
             if is_spelled_out or 0 < found[part] - index <= 2:
-                sheet.parts[part] = found[part]
+                sheet.date_parts[part] = found[part]

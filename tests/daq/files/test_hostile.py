@@ -95,6 +95,8 @@ def test_damage_to_a_download_gives_a_table_or_a_clear_error(undamaged, name, ed
     columns["p_dc"] = {"column": "Potenza", "where": {"Numero dispositivo": 1}}
     columns["wind_speed"] = "VENTO, VELOCIDADE HORARIA"
     options = {"devices": {"a": columns}, "stamp": "end"}
+    if name == "influx":  # it holds two devices
+        options["device_column"] = "host"
     try:
         contents = read(undamaged[0] / "download", damaged(raw, edits, cut), **options)
     except InputError as error:

@@ -55,9 +55,9 @@ def test_false_minima_are_left():
         return np.full(len(DAY), 0.05 * abs(away) + np.sin(np.pi * away / 2) ** 2)
 
     found = [
-        Problem(residuals, [Parameter(0.1, 100, 0.01, ripple=ripple)], SAMPLE, 0.01)
+        Problem(residuals, [Parameter(0.1, 100, 0.01, minima_spacing=minima_spacing)], SAMPLE, 0.01)
         .solve()
         .values[0]
-        for ripple in (0, 2)
+        for minima_spacing in (0, 2)
     ]
     assert found == pytest.approx([0, 4], abs=0.2)
