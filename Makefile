@@ -24,19 +24,19 @@ lint: $(VENV)/has-dev-tools
 promises: $(VENV)/has-pvstation
 	$(BIN)/python ../shared/released/check.py
 
-wheel-check: $(VENV)/has-dev-tools
-	PYTHON=$(BIN)/python .ci/check-wheel
+wheel-check:
+	PYTHON=$(PYTHON) .ci/check-wheel
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pvstation needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/has-pvstation: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 $(VENV)/has-dev-tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ $(VENV)/has-pvstation
 
 # Boots a virtual machine and runs the installed services in it. It is not part of CI.
