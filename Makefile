@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# pip leaves the compiling to Python, which does only the modules that are used, and must save them.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-shuffled lint promises wheel-check machine-test
 
