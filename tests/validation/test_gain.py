@@ -7,7 +7,7 @@ from scipy.stats import t as student
 
 from tests.validation.calibration.trials import wander
 from tests.validation.pairs import comparison_of, daylight, each_day, estimator_of, swings
-from validation import gain, intervals, paired_gain, paired_tests
+from validation import gain, intervals, own_ratio, paired_gain, paired_tests
 from validation.quality.flags import Flag
 from validation.schedule import treated_days
 
@@ -280,3 +280,21 @@ def test_one_day_uses_the_margin_that_was_found_on_its_time_steps():
     rows = estimator_of(comparison_of(reference, reference)).rows
     found = gain.Estimator(rows, day_margins={(rows["day"][0], 40): 0.25}).gain()
     assert found.interval == pytest.approx((-0.25, 0.25))
+
+
+def test_without_untreated_days_a_swing_that_a_model_explains_is_not_scatter():
+    reference = daylight(2)
+    power = reference * swings(reference)["cells"]
+    with_model = estimator_of(comparison_of(power, reference)).gain()
+    assert half_width(with_model) < 0.001 < 0.01 < half_width(paired_gain(power, reference))
+
+
+def test_taking_out_the_swing_leaves_each_day_at_the_mean_ratio():
+    """The mirror adds 20 % in half of the first day's hours, and nothing on the second day."""
+    shape, gains = np.array([0.5, 1, 0.5, 1]), np.array([0.2, 0, 0, 0])
+    rows = {"day": np.array([0, 0, 1, 1]), "base": 100 / shape, "shape": shape}
+    rows |= {"measured": 100 * (1 + gains), "cells": gains, "cells_free": (1 + gains) * 100 / shape}
+    ones = np.ones(2)
+    days = own_ratio.Days(np.arange(2), ones, 0 * ones, np.array([1.1, 1.0]), 0 * ones, ones)
+    found = gain._without_swing(days, rows)
+    assert [*found.ratio, *found.swing] == pytest.approx([1.05, 1.05, 0.1, 0])

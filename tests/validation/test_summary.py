@@ -190,6 +190,9 @@ def test_minutes_without_rows_are_night_low_sun_or_missing():
     assert beyond.missing_by_month == {"2019-03": beyond.missing}
     half = summary.unseen(plant, start + 43200, start + 54000, set())
     assert (half.total, half.missing, half.low_sun) == (180, 180, 0)
+    whole = summary.unseen(plant, start, start + 86400, set())
+    assert whole.missing == pytest.approx(681, abs=3)
+    assert summary.Unseen(5).added_to([0], [60])["night"] == 4
     minutes = summary.Unseen(1000, 40, 600).added_to(
         [0, Flag.low_sun, Flag.missing], [6000, 60, 20]
     )

@@ -117,3 +117,13 @@ def test_a_verdict_needs_two_hours(seconds, best):
     reference = daylight(1)
     comparison = comparison_of(reference * swings(reference)["cells"], reference, period=seconds)
     assert verdict(estimator_of(comparison)).best == best
+
+
+def test_an_array_that_gives_nothing_gets_no_verdict():
+    found = judged(EFFECTS["cells"], own=0)
+    assert (found.ranking, found.note) == ((), "not enough data")
+
+
+def test_a_few_minutes_get_no_verdict():
+    found = verdict(estimator_of(comparison_of(REFERENCE[:1], REFERENCE[:1])))
+    assert (found.ranking, found.note) == ((), "not enough data")
