@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from model.values import Values
 from validation.report import style
@@ -64,3 +65,15 @@ def time_axis(axes: Axes, result: Result | None = None, array: str = "") -> None
 def noons(days: Iterable[date]) -> Values:
     """The middle of each day, for a `time_axis`."""
     return np.asarray(np.array(list(days), "datetime64[D]").astype(float) + 0.5)
+
+
+def hide_outliers(axes: Axes, days: ArrayLike, always_shown: float, least_room: float) -> str:
+    """Keep a few days of snow from flattening the rest. Returns a caption that says so."""
+    values = np.asarray(days, float)
+    low, high = np.percentile(values, [10, 90])
+    room = max(2 * (high - low), least_room)
+    limits = min(low - room, always_shown), max(high + room, always_shown)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(max(bottom, limits[0]), min(top, limits[1]))
+    beyond = np.count_nonzero((values < limits[0]) | (values > limits[1]))
+    return f"Days beyond the scale: {beyond}. The tables have them all." if beyond else ""

@@ -8,7 +8,15 @@ from matplotlib.ticker import MaxNLocator
 from model.values import Values, take
 from validation.array_sums import SCORED, time_steps
 from validation.quality.flags import Flag, has, usable
-from validation.report.charts import SECONDS_IN_A_DAY, chart, framed, legend, noons, time_axis
+from validation.report.charts import (
+    SECONDS_IN_A_DAY,
+    chart,
+    framed,
+    hide_outliers,
+    legend,
+    noons,
+    time_axis,
+)
 from validation.report.page import Chart
 from validation.report.style import ESTIMATED, FAINT, MEASURED
 from validation.report.tables import ERROR_UNITS
@@ -137,8 +145,9 @@ def trend(result: Result, name: str) -> Chart:
         clean_level = (ratios / remaining).median()
         label = "" if number else "fitted line"
         axes.plot(noons(remaining.index), clean_level * remaining, color=ESTIMATED, label=label)
+    caption = f"{found.text} {hide_outliers(axes, ratios, ratios.median(), 0.1)}".strip()
     axes.set_ylabel("measured / estimated")
     time_axis(axes, result, name)
     legend(figure)
     what = "soiling" if found.confirmed else "drift"
-    return chart(result, f"{what}-{name}", figure, f"{name}: {what}", found.text)
+    return chart(result, f"{what}-{name}", figure, f"{name}: {what}", caption)

@@ -12,7 +12,7 @@ from validation.estimates import MIRROR_MODELS
 from validation.gain import Gain
 from validation.pair_summary import PairSummary
 from validation.report import style
-from validation.report.charts import WIDTH, chart, legend, noons, time_axis
+from validation.report.charts import WIDTH, chart, hide_outliers, legend, noons, time_axis
 from validation.report.page import Chart
 from validation.report.pair_tables import CAUSES
 from validation.report.style import FAINT, MEASURED, MODEL_COLOURS
@@ -56,7 +56,8 @@ def gain_against(result: Result, pair: PairSummary, what: str) -> Chart | None:
     caption = ""
     if what == "day":
         time_axis(axes, result, pair.array)
-        caption = _without_outliers(axes, [*groups.values()])
+        percent = [100 * each.measured for each in groups.values() if each.measured is not None]
+        caption = hide_outliers(axes, percent, 0, 10)
     else:
         axes.set_xlabel("local hour" if what == "hour" else "mirror tilt, degrees")
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
@@ -65,18 +66,6 @@ def gain_against(result: Result, pair: PairSummary, what: str) -> Chart | None:
     legend(figure, 5)
     title = f"{pair.array}: gain by {what}"
     return chart(result, f"gain-by-{what}-{pair.array}", figure, title, caption)
-
-
-def _without_outliers(axes: Axes, gains: list[Gain]) -> str:
-    """Keep a few days of snow from flattening the rest. Returns a caption that says so."""
-    values = 100 * np.array([each.measured for each in gains if each.measured is not None])
-    low, high = np.percentile(values, [10, 90])
-    room = max(2 * (high - low), 10)
-    limits = min(low - room, 0), max(high + room, 0)
-    bottom, top = axes.get_ylim()
-    axes.set_ylim(max(bottom, limits[0]), min(top, limits[1]))
-    beyond = np.count_nonzero((values < limits[0]) | (values > limits[1]))
-    return f"Days beyond the scale: {beyond}. The table has them all." if beyond else ""
 
 
 def causes(result: Result, pair: PairSummary) -> Chart | None:

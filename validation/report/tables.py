@@ -176,9 +176,9 @@ def trends(result: Result, *, confirmed: bool) -> Table:
         if trend.confirmed == confirmed
         for spell in trend.spells
     ]
-    header = ("array", "from", "to", "days", "% a day", "low", "high")
+    header = ("array", "from", "to", "days", "loss, % a day", "CI low", "CI high")
     name, caption = "drift", "How fast the measured energy falls against the estimate"
     if confirmed:
         name, caption = "soiling", "The output that is lost between cleanings"
-    caption += ", with its 95 % confidence interval."
+    caption += ", with its 95 % confidence interval (CI). A negative loss is a rise."
     return Table(name, header, rows, caption, ("", "", "", "d", "z.3f", "z.3f", "z.3f"))
