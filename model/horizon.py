@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from model.plant import Array, Horizon, Site
-from model.values import Columns, Values
+from model.plant import Horizon
+from model.values import Values
 
 _AZIMUTHS = np.arange(1.0, 360, 2)  # degrees; the strips into which the sky is cut
 _TRACKER_STEP = 3.0  # degrees to which a moving plane's orientation is rounded
@@ -61,21 +61,3 @@ def visible_sky(profiles: Sequence[Horizon], tilt: Values, azimuth: Values) -> V
     skyline = np.clip(np.radians(elevation(profiles, _AZIMUTHS)), bottom, top)
     visible, whole = ((integral(top) - integral(low)).sum(axis=1) for low in (skyline, bottom))
     return np.asarray(np.where(whole > 1e-9, visible / np.maximum(whole, 1e-9), 1)[which.ravel()])
-
-
-def applied_to(sky: Columns, site: Site, array: Array) -> dict[str, Values]:
-    """A sky's columns without the irradiance that the site's and the array's horizons hide.
-
-    This is for a caller that goes on to average skies, and so loses the sun's true azimuth. It
-    must then solve with a site and an array that have no `horizon`.
-    """
-    profiles = site.horizon, array.horizon
-    if not any(profiles):
-        return dict(sky)
-    sunny = ~hides_sun(profiles, sky["solar_zenith"], sky["solar_azimuth"])
-    visible = visible_sky(
-        profiles, np.array([array.surface_tilt]), np.array([array.surface_azimuth])
-    )
-    beam = {name: sky[name] * sunny for name in ("dni", "dni_circumsolar")}
-    diffuse = {name: sky[name] * visible for name in ("dhi_isotropic", "dhi_horizon")}
-    return {**sky, **beam, **diffuse}
