@@ -90,6 +90,11 @@ def read_file(
             tables, count = device_tables(job, rows)
             if not tables:
                 reasons = [*job.skip_reasons(), *(n for n in job.notes if "warning" in n)]
+                reasons += [
+                    f"{note}; to read a column, add --column NAME=HEADING"
+                    for note in job.notes
+                    if note.startswith("not read")
+                ][:1]
                 raise InputError(f"has no readings; skipped rows: {'; '.join(reasons) or 'none'}")
             solar_checks.check(job, rows)
     except InputError as error:

@@ -63,7 +63,9 @@ def _contradictions(
 ) -> tuple[int, int]:
     """How many rows have irradiance at night, and how many have none while the sun is high."""
     ends = np.stack([solar_elevation(time - period, location), solar_elevation(time, location)])
-    at_night = (irradiance > _DAYTIME_IRRADIANCE) & (ends.max(axis=0) < -2)
+    # A mean over a day or a month begins and ends at night, but has daylight in between.
+    is_night = (ends.max(axis=0) < -2) & (period <= 3 * HOUR)
+    at_night = (irradiance > _DAYTIME_IRRADIANCE) & is_night
     dark_by_day = (irradiance <= 0) & (ends.min(axis=0) > 8)
     return int(at_night.sum()), int(dark_by_day.sum())
 

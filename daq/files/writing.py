@@ -26,7 +26,7 @@ def in_order(columns: Iterable[str]) -> list[str]:
 
 def number_texts(values: Array, mark: str = ".") -> Array:
     """The shortest text that reads back as each number. A missing one is empty."""
-    codes, distinct = pd.factorize(values)
+    codes, distinct = pd.factorize(values + 0)  # adding 0 turns -0.0 into 0.0
     texts = [repr(value).removesuffix(".0").replace(".", mark) for value in distinct.tolist()]
     return np.asarray(np.array([*texts, ""], object)[codes])
 

@@ -25,12 +25,13 @@ UnitInference = Callable[[str, Array], Array | None]
 """Converts a named quantity that has no stated unit, or returns None if it has no rule for it."""
 
 _COMMON_NAMES = {
-    "ghi": r"global horizontal( irradiance)?",
+    "ghi": r"global horiz(ontal)?( irradiance)?",
     "dni": r"direct normal( irradiance)?",
-    "dhi": r"diffuse horizontal( irradiance)?",
+    "dhi": r"diffuse horiz(ontal)?( irradiance)?",
     "poa_global": r"poa( irradiance)?|plane of array( irradiance)?",
     "temp_air": r"(ambient|air) temp(erature)?",
     "temp_module": r"module temp(erature)?",
+    "relative_humidity": r"rel humidity",
     "pressure": r"(barometric|station) pressure",
 }
 _DEVICE_HEADING = re.compile(

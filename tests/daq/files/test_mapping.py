@@ -5,8 +5,10 @@ import pytest
 
 from daq.errors import InputError
 from daq.files.export import read_table
+from daq.files.writing import number_texts
 from tests.daq.files.samples import read
 from tests.daq.files.test_cases import CASES, table_of
+from tests.daq.files.test_forms import MADRID
 from tests.daq.rig import stored, write_plant
 from tests.needs import shared
 
@@ -272,3 +274,24 @@ def test_the_fusionsolar_workbooks_equal_september(pvstation, tmp_path):
     for device, (name, values) in expected.items():
         assert found[device].index.equals(values.dropna().index)
         assert (found[device][name] - values.dropna()).abs().max() < 1e-6
+
+
+def test_abbreviated_names_are_read_unless_two_sensors_have_them(path):
+    headings = "Diffuse Horiz [W/m^2],Rel Humidity [%],Global Horiz (a) [W/m^2],Global Horiz (b)"
+    table = read(path, f"time,{headings}\n2021-07-13 12:00,90,40,800,810\n").table
+    assert table.drop(columns="period").iloc[0].to_dict() == {"dhi": 90, "relative_humidity": 40}
+
+
+def test_a_file_whose_known_columns_are_empty_names_its_other_columns(path):
+    with pytest.raises(InputError, match=r"has no readings.*'ac_power'.*--column NAME=HEADING"):
+        read(path, "time,ac_power,ambient_temp\n2021-07-13 12:00,900,\n2021-07-13 12:15,910,\n")
+
+
+def test_daily_means_are_not_taken_for_irradiance_at_night(path):
+    text = "time,ghi\n" + "".join(f"2021-07-{day} 00:00,300\n" for day in range(13, 20))
+    assert "sun is down" in read(path, text, site=MADRID).notes[-1]
+    assert "sun is down" not in "".join(read(path, text, site=MADRID, stamp="end").notes)
+
+
+def test_a_negative_zero_is_written_as_zero():
+    assert list(number_texts(pd.Series([-0.0, 0.0, -1.5]).to_numpy())) == ["0", "0", "-1.5"]
