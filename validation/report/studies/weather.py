@@ -35,7 +35,10 @@ def labels(study: Study[Any]) -> list[str]:
     if weather is None or coverage is None:
         return []
     lines, monthly = [weather.label], coverage.monthly
-    missing = f"{coverage.missing:.1%} of the daylight between its first and last row is missing"
+    missing = (
+        f"{coverage.missing:.1%} of the daylight between its first and last row is missing, or has"
+        " an impossible irradiance, such as 0 under a high sun"
+    )
     if not coverage.is_full:
         lines.append(
             f"NOT A FULL YEAR: all figures are for the {coverage.days.sum():.1f} days that have"
