@@ -32,7 +32,7 @@ from validation.quality.flags import FAULTS, MEANINGS
 from validation.quality.ignore_commands import ignore_commands
 from validation.quality.shade import Shade, SunPattern, sun_pattern
 from validation.quality.suspect_days import SuspectDay
-from validation.reduced import day_number
+from validation.reduced import Tables, day_number
 from validation.summary import ArraySummary
 
 __all__ = ["Concern", "Diagnosis", "diagnose", "reduce_day"]
@@ -68,11 +68,14 @@ def reduce_day(day: Comparison) -> dict[str, pd.DataFrame]:
 
 def diagnose(
     experiment: Experiment,
-    tables: Mapping[str, pd.DataFrame],
+    tables: Tables,
     arrays: Mapping[str, ArraySummary],
     clock_offsets: Sequence[ClockOffset] = (),
 ) -> Diagnosis:
-    """`tables` are those of `reduce_day`, joined over all days, with a column `day` added."""
+    """`tables` are those of `reduce_day`, joined over all days, with a column `day` added.
+
+    Each array's table is removed from `tables` when it has been used, to free its memory.
+    """
     found = list(setup.meter_concerns(experiment))
     weather = tables.get("weather")
     if weather is None or weather.empty:
@@ -82,7 +85,7 @@ def diagnose(
 
     records, shade, minutes = {}, {}, dict.fromkeys(experiment.arrays, 0.0)
     for name, array in experiment.arrays.items():
-        if (reduced := tables.get(f"power {name}")) is None or reduced.empty:
+        if (reduced := tables.pop(f"power {name}", None)) is None or reduced.empty:
             continue
         devices = {*experiment.weather, *experiment.devices_of(name)}
         wrong_clock = [
@@ -94,7 +97,8 @@ def diagnose(
         found += _pattern_concerns(experiment, name, pattern)
         if pattern.shade:
             shade[name] = pattern.shade
-        records[name] = rows[~pattern.recurring]
+        rows = rows.drop(columns=performance.SUN_COLUMNS)
+        records[name] = rows[~pattern.recurring].reset_index(drop=True)
 
     suspects = suspect_days.find(experiment, records)
     days = {name: suspects.days.get(name, []) for name in experiment.arrays}

@@ -93,7 +93,6 @@ def summarise_pair(
     model = chosen_model(experiment, name)
     estimator = gain.Estimator(on, off, model, _day_margins(tables))
     rows, whole = estimator.rows, estimator.gain()
-    clean = gain.unclipped(rows)
 
     def by(keys: Values) -> dict[float, gain.Gain]:
         return {key: estimator.gain(part) for key, part in gain.grouped(rows, keys)}
@@ -107,12 +106,12 @@ def summarise_pair(
         quantity=experiment.pair_quantity(name),
         treatment="mirror" if array.mirror else "other" if switches else None,
         with_clipping=whole,
-        without_clipping=estimator.gain(clean),
+        without_clipping=estimator.gain(gain.unclipped(rows)),
         baseline=estimator.baseline,
         rating_ratio=array.rating / experiment.arrays[reference].rating,
         flags=beyond.added_to(tables["flags"]["flags"], tables["flags"]["period"]),
         dropped=_dropped(whole, flags_on, flags_off if estimator.baseline else None),
-        minutes_untreated=float(_by_state(hours, before)[1]["period"].sum() / 60),
+        minutes_untreated=float(hours["period"][_states(hours, before) == OFF].sum() / 60),
         by_day={_EPOCH + timedelta(day): each for day, each in by(rows["day"]).items()},
         by_month={
             str(np.datetime64(int(month), "M")): each
@@ -122,7 +121,7 @@ def summarise_pair(
         by_hour=estimator.by_hour(),
         split=gain.split(rows, model),
         paired=paired_tests.paired_test(rows, model),
-        paired_without_clipping=paired_tests.paired_test(clean, model),
+        paired_without_clipping=paired_tests.paired_test(gain.unclipped(rows), model),
         steps=steps,
         stepped=paired_tests.stepped_test(steps),
         verdict=_verdict(experiment, name, estimator) if array.mirror else None,
@@ -204,11 +203,15 @@ def _state_before_the_log(switches: Sequence[tuple[int, bool]], hours: Columns) 
     return NOT_LOGGED if (hours["state"] == ON).any() else ON
 
 
+def _states(rows: Columns, before: int) -> Values:
+    return np.where(rows["state"] == NOT_LOGGED, before, rows["state"])
+
+
 def _by_state(
     rows: Columns, before: int, outside: pd.DataFrame | None = None
 ) -> tuple[dict[str, Values], dict[str, Values]]:
     """The treated and the untreated rows. A day in `outside` replaces its own untreated rows."""
-    state = np.where(rows["state"] == NOT_LOGGED, before, rows["state"])
+    state = _states(rows, before)
     on, off = take(rows, state == ON), take(rows, state == OFF)
     if outside is not None:
         more = _by_state(_columns(outside), before)[1]

@@ -120,7 +120,10 @@ def summarise(
     comparison: Comparison | None = None,
     outside: Reduced | None = None,
 ) -> Result:
-    """The second stage. `outside` has the pairs' tables of untreated days beyond the span."""
+    """The second stage. `outside` has the pairs' tables of untreated days beyond the span.
+
+    Tables are removed from `reduced` when they have been used, to free their memory.
+    """
     reduced = reduced or _of_no_days(experiment)
     logged = reduced["day"]["logged"]
     seen = set(map(day_from_number, logged["day"][logged["time_steps"] > 0]))
@@ -162,7 +165,7 @@ def summarise_pairs(
         name: pair_summary.summarise_pair(
             experiment,
             name,
-            reduced[PAIR + name],
+            reduced.pop(PAIR + name),
             beyond or summary.Unseen(),
             (outside or {}).get(PAIR + name),
         )

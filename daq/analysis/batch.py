@@ -13,6 +13,7 @@ from datetime import date
 from daq.analysis import campaign
 from daq.analysis.days import Progress, compare_days, covered, logged_days, part_of
 from daq.analysis.fingerprints import Fingerprints
+from daq.analysis.memory import release_free_memory
 from daq.analysis.plant import experiment_from, provenance_of
 from daq.analysis.sources import Source, open_source
 from daq.analysis.storing import store_day
@@ -98,7 +99,9 @@ def validate_source(
         for day, packed, _ in reducer.reduce(extra, record):
             outside.add(day, packed)
     comparison = join(experiment, time_steps)
-    return summarise(experiment, inside.joined(), provenance, span, comparison, outside.joined())
+    result = summarise(experiment, inside.joined(), provenance, span, comparison, outside.joined())
+    release_free_memory()
+    return result
 
 
 @dataclass(frozen=True)

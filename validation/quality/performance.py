@@ -22,6 +22,8 @@ from model.values import Values, unix_seconds
 from validation.quality.flags import Flag, has
 from validation.reduced import day_number
 
+SUN_COLUMNS = ["beam", "azimuth", "elevation", "cos_aoi"]
+"""The columns of `performance` that only the search for shade needs."""
 _QUARTER = 900
 _CLEARLY_LIT = 0.1
 """Share of the rating. Above it an array is in good light, whatever the irradiance sensor says."""
@@ -133,7 +135,8 @@ def performance(
             "azimuth": azimuth,
             "elevation": 90 - zenith,
             "cos_aoi": irradiance.aoi_projection(tilt, facing, zenith, azimuth),
-        }
+        },
+        copy=False,
     )
 
 

@@ -23,6 +23,7 @@ _WASHING_RAIN = 5.0  # mm in a day
 _FEWEST_DAYS = 10
 _DULL = 0.3  # share of a good day's energy, below which the estimate is too rough
 _OUTLIER = 4.0  # standard deviations
+_MOST_DAYS_FOR_PAIRS = 400  # a longer spell is thinned: the pairs grow as the square of the days
 _DAYS_BESIDE, _REACH = 5, 14  # the days on each side of a cleaning that show a step, and how far
 _SIGNIFICANT = 3.5  # standard errors: many arrays are tested, and errors last for days
 _SMALLEST_RECOVERY = 0.005  # a mean step below this is within any meter's own drift
@@ -185,7 +186,8 @@ def _recovers(
 
 def _near_the_line(age: Values, ratios: Values) -> Rows:
     """The days that are not outliers, such as snow or a fault, from a robust line."""
-    earlier, later = np.triu_indices(len(age), 1)
+    every = -(-len(age) // _MOST_DAYS_FOR_PAIRS)
+    earlier, later = (every * each for each in np.triu_indices(len(age[::every]), 1))
     slopes = (ratios[later] - ratios[earlier]) / (age[later] - age[earlier])
     residuals = ratios - np.median(slopes) * age  # the Theil-Sen estimator
     residuals = np.abs(residuals - np.median(residuals))

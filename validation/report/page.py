@@ -86,14 +86,21 @@ def _is_wide(chart: Chart) -> bool:
 
 def _write(path: Path, text: str) -> None:
     """A reader sees the old file or the new one, never half of one."""
-    if path.is_file() and path.read_bytes() == text.encode():
+    content = text.encode()
+    if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
         return  # saves wear on the memory card
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_bytes(content)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _files_of(page: Path) -> set[str]:
+    """The files that an existing page lists as its own."""
+    listing = _LISTING.search(page.read_text("utf-8", "replace")) if page.is_file() else None
+    return set(listing[1].split() if listing else ())
 
 
 def write_page(
@@ -116,6 +123,8 @@ def write_page(
     """
     import jinja2
 
+    path = folder / filename
+    earlier = _files_of(path)
     parts = [part for section in sections for part in section.parts]
     named = list(_file_names([opening, *parts] if opening else parts))
     names = [name for _, name in named]
@@ -141,13 +150,11 @@ def write_page(
         longest_open_table=_LONGEST_OPEN_TABLE,
     )
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / filename
-    earlier = _LISTING.search(path.read_text("utf-8", "replace")) if path.is_file() else None
     for part, name in named:
         _write(folder / name, _csv(part, origin) if isinstance(part, Table) else part.svg)
     _write(path, page)
     # Files that only the previous page had would be mistaken for part of this one.
-    for name in set(earlier[1].split() if earlier else ()).difference(names):
+    for name in earlier.difference(names):
         if name.endswith((".csv", ".svg")):
             (folder / name).unlink(missing_ok=True)
     return path

@@ -57,7 +57,7 @@ class Roof:
         self.scale(where, 1 - self.a["beam"])
 
     def diagnosed(self, offsets=()):
-        return diagnosis.diagnose(self.plant, self.tables, self.arrays, offsets)
+        return diagnosis.diagnose(self.plant, dict(self.tables), self.arrays, offsets)
 
     def suspects(self, array="a"):
         days = self.diagnosed().suspect_days[array]

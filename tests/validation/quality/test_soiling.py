@@ -49,6 +49,14 @@ def test_days_of_snow_do_not_pass_for_soiling():
     assert follow_soiling(table).text.startswith("No soiling shows")
 
 
+def test_years_without_a_cleaning_still_leave_out_the_snow():
+    age = np.arange(2000)
+    measured = 1000 * (1 - 1e-5 * age) * np.where((age > 1900) & (age % 2 == 0), 0.5, 1)
+    days = [DAYS[0] + timedelta(int(each)) for each in age]
+    found = follow_soiling(pd.DataFrame({"measured": measured, "estimated": 1000.0}, days))
+    assert (found.rate, found.spells[0].days) == (pytest.approx(1e-5), 2000 - 49)
+
+
 def test_a_gain_is_not_called_soiling():
     assert "irradiance sensor" in follow_soiling(daily(-0.002, cleaned=())).text
 
