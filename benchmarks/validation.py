@@ -6,7 +6,7 @@ The record is the reference plant's: seven devices each minute, with one generat
 through each month. One store grows from half of DAYS (365 by default) to DAYS and then to five
 times DAYS. The first size is validated from scratch, and each later one reuses the stored days.
 
-To save ten minutes, the last size computes only 20 new days. The other added days get a copy of
+To save time, the last size computes only 20 new days. The other added days get a copy of
 the sums of a later day, and a reading every half hour. The sums are all that stays in memory.
 With --all, every day has all its readings and is computed.
 """
@@ -55,6 +55,13 @@ def run(*arguments, meanwhile=None):
         _, status, used = os.wait4(process.pid, 0)
     assert status == 0
     return Run(output, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+
+
+def write_pilot(config):
+    pilot = example_settings("pilot")
+    station = pilot.station.model_copy(update={"origin": "simulated"})
+    write_settings(pilot.model_copy(update={"station": station}).at(config), "benchmark")
+    return config
 
 
 def fill(config, held, days, every=60):
@@ -182,9 +189,7 @@ def main(days=365, *, everything=False):
     peer = float(run(me, "model_chain").output)
     print(f"ModelChain, a year of minutes: {peer:.2f} s of CPU", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        config, pilot = Path(scratch, "station.toml"), example_settings("pilot")
-        station = pilot.station.model_copy(update={"origin": "simulated"})
-        write_settings(pilot.model_copy(update={"station": station}).at(config), "benchmark")
+        config = write_pilot(Path(scratch, "station.toml"))
         held, peaks = 0, []
         for size in (days // 2, days, 5 * days):
             computed = size - held
