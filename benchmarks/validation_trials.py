@@ -8,7 +8,6 @@ from collections import defaultdict
 import numpy as np
 
 from tests.validation.pairs import trial
-from validation.verdict import verdict
 
 LENGTHS = (1, 3, 7, 14)
 
@@ -17,8 +16,8 @@ def main(trials=200, first_seed=0):
     outcomes = defaultdict(list)
     for seed in range(first_seed, first_seed + trials):
         days = LENGTHS[seed % len(LENGTHS)]
-        estimator, truth, physics = trial(seed, days)
-        (low, high), best = estimator.gain().interval, verdict(estimator).best
+        pair, truth, physics = trial(seed, days)
+        (low, high), best = pair.with_clipping.interval, pair.verdict.best
         for group in (f"{days:2} days", "all"):
             outcome = low <= truth <= high, best == physics, best not in (None, physics)
             outcomes[group].append((*outcome, (high - low) / 2))

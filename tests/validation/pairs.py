@@ -111,7 +111,7 @@ def estimator_of(comparison):
 
 
 def trial(seed, days):
-    """A simulated plant in a random season, tilt and weather, with its true gain and model."""
+    """A pair's published figures in a random season, tilt and weather; its true gain and model."""
     random = np.random.default_rng([seed, days])
     physics = ("sanchez", "optical", "cells")[seed % 3]
     experiment, tables, truths = simulated(
@@ -125,4 +125,4 @@ def trial(seed, days):
     table = comparison.pairs[ARRAY]
     times = table.index[usable(table["flags"])]
     ours, theirs = (truths[name]["p_ac"][times].sum() for name in (ARRAY, REFERENCE))
-    return estimator_of(comparison.daytime()), ours / theirs - 1, physics
+    return summary(comparison).pairs[ARRAY], ours / theirs - 1, physics

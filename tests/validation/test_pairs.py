@@ -22,7 +22,6 @@ from validation.report import pair_json, pair_sections, pair_tables, style
 from validation.report.words import pair_findings
 from validation.result import assess
 from validation.schedule import treated_days
-from validation.verdict import verdict
 
 NOON = 1549033200  # 12:00 on DAY at the pilot
 MIDNIGHT = NOON + 12 * 3600
@@ -56,9 +55,9 @@ def following_the_model(truth, weather):
 
 def test_simulated_plants_with_other_physics():
     for seed in (1, 2):
-        estimator, truth, physics = trial(seed, 1)
-        assert estimator.gain().measured == pytest.approx(truth, abs=0.005)
-        assert verdict(estimator).best in (None, physics)
+        pair, truth, physics = trial(seed, 1)
+        assert pair.with_clipping.measured == pytest.approx(truth, abs=0.005)
+        assert pair.verdict.best in (None, physics)
 
 
 @pytest.mark.parametrize("removed", [[ARRAY], [ARRAY, REFERENCE]], ids=["sheet stays", "both"])
