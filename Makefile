@@ -14,7 +14,7 @@ test: $(VENV)/has-dev-tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
 
 test-shuffled:
-	$(MAKE) test PYTEST_FLAGS='-p randomly -v -q'
+	$(MAKE) test PYTEST_FLAGS='-p randomly -v'
 
 lint: $(VENV)/has-dev-tools
 	$(BIN)/ruff check .
