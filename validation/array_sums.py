@@ -1,7 +1,7 @@
 """The first stage of an array's figures: one day's time steps, reduced to a few sums.
 
 `validation.summary` works out the published figures from these tables alone. Their `quantity`
-column is a position in `SCORED`.
+column is a position in `SCORED`. `poa_open` is the in-plane irradiance without a mirror or shade.
 """
 
 from typing import Any

@@ -1,8 +1,11 @@
 """How precisely a planned campaign will measure a gain, judged on the pair's own record.
 
-The schedule is laid over runs of recorded days on which nothing was switched, and the gain's real
-estimator is run on each. The prediction is the median half-width of those confidence intervals,
-corrected for the season if the campaign will have less light than the record had.
+The on/off schedule is applied to consecutive recorded days on which nothing was switched, and the
+gain is estimated as in a real campaign. This is repeated from each possible first day. The
+prediction is the median half-width of those confidence intervals, corrected for the season if the
+campaign will have less light than the record had.
+
+The rows are those of the `hours` table, whose columns `validation.pair_sums` describes.
 """
 
 from collections.abc import Iterable, Sequence
@@ -29,8 +32,10 @@ SAME_SEASON = 31
 _RECORD_DAYS = 31
 _TRIALS = 24
 _FITTED_TERMS = 3
-_COVERED = 0.3
-"""A day whose ratio is this far from the median had snow or a fault, and would be ignored."""
+"""The untreated level, the gain, and the gain's change with the irradiance."""
+_LARGEST_DEVIATION = 0.3
+"""A day had snow or a fault, and would be ignored, if the array's energy over the reference's
+differs from the median by more than this share."""
 _AMPLE_IRRADIATION = 4.5
 """kWh/m² of GHI on a clear day. Below this, the half-width grows as the light falls; above it, it
 stays the same. The value was read off the monthly half-widths of five string pairs in Aarhus."""
@@ -42,7 +47,7 @@ def record_days(logged: Sequence[date], start: date) -> list[date]:
     """The logged days by which to judge a campaign from `start`.
 
     They are those of the same season in any year, or if there are too few, the latest ones.
-    Twice `_RECORD_DAYS` are taken, since half may be in the other state.
+    Twice `_RECORD_DAYS` are taken, since half of them may be treated days.
     """
     near = [day for day in logged if abs(_days_between_seasons(day, start)) <= SAME_SEASON]
     return (near if len(near) >= 2 * FEWEST_DAYS else list(logged))[-2 * _RECORD_DAYS :]
@@ -60,11 +65,13 @@ class Record:
         on, off = (_ordinary(rows) for rows in rows_by_state(experiment, name, tables))
         if len(np.unique(off["day"])) >= min(len(np.unique(on["day"])), 2 * FEWEST_DAYS):
             rows = off
-        else:  # The modelled gain stands in for the mirror's, which is not known yet.
+        else:
+            # The mirror's gain is not known yet. So `base`, the energy expected without a
+            # treatment, is replaced by what the mirror model expects before any clipping.
             rows = on | {"base": on[f"{chosen_model(experiment, name)}_free"]}
         numbers = np.unique(rows["day"])[-_RECORD_DAYS:]
         keys = ("n", "day", "hour", "period", "clipped", "base", "measured", "reference")
-        keys_early = ("measured_early", "reference_early")
+        keys_early = ("measured_early", "reference_early")  # the first half of each hour
         kept = np.isin(rows["day"], numbers) & (rows["base"] > 0)
         self._rows = take({key: rows[key] for key in keys + keys_early}, kept)
         self.days = [_EPOCH + timedelta(number) for number in np.unique(self._rows["day"])]
@@ -82,7 +89,7 @@ class Record:
         tried = min(days, len(self.days) // 2 * 2)
         if (found := self._tried(tried, seed)) is None:
             return None
-        return float(found * _per_day(days) / _per_day(tried) * self._season)
+        return float(found * _half_width_factor(days) / _half_width_factor(tried) * self._season)
 
     def days_for(self, precision: float, seed: int) -> int | None:
         """The shortest even campaign with a half-width of `precision` or less, if there is one."""
@@ -94,7 +101,7 @@ class Record:
         return None
 
     def _try(self, days: int, seed: int) -> float | None:
-        """The median half-width over runs of the record. Further seeds make up for few runs."""
+        """The median half-width over each possible first day, with more seeds if there are few."""
         number = np.unique(self._rows["day"], return_inverse=True)[1]
         runs, widths = len(self.days) - days + 1, []
         for trial in range(max(runs, _TRIALS)):
@@ -111,9 +118,9 @@ class Record:
         """The expected scatter in the month from the campaign's start, over the record's."""
         start = self._start if self.in_season else self.days[-1] + timedelta(1)
         campaign = (start + timedelta(number) for number in range(SAME_SEASON))
-        return self._darkness(campaign) / self._darkness(self.days)
+        return self._low_light_factor(campaign) / self._low_light_factor(self.days)
 
-    def _darkness(self, days: Iterable[date]) -> float:
+    def _low_light_factor(self, days: Iterable[date]) -> float:
         irradiation = np.mean([self._clear_days[day.timetuple().tm_yday - 1] for day in days])
         return float(_AMPLE_IRRADIATION / np.clip(irradiation, 0.1, _AMPLE_IRRADIATION))
 
@@ -125,15 +132,17 @@ class Record:
         return np.asarray(ghi.reshape(366, 24).sum(axis=1) / 1000)
 
 
-def _per_day(days: int) -> float:
+def _half_width_factor(days: int) -> float:
     """How a half-width depends on the number of days."""
     return float(stdtrit(max(days - _FITTED_TERMS, _FITTED_TERMS), 0.975) / np.sqrt(days))
 
 
 def _ordinary(rows: Columns) -> dict[str, Values]:
-    """Without the days whose ratio is far from the usual one."""
+    """Without the days whose energy, relative to the reference's, is unusual."""
     if not len(rows["day"]):
         return dict(rows)
     day = np.unique(rows["day"], return_inverse=True)[1]
     ratio = np.bincount(day, rows["measured"]) / np.bincount(day, rows["reference"])
-    return take(rows, (np.abs(ratio - np.median(ratio)) <= _COVERED * np.median(ratio))[day])
+    return take(
+        rows, (np.abs(ratio - np.median(ratio)) <= _LARGEST_DEVIATION * np.median(ratio))[day]
+    )

@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from validation.calibration.result import Calibration
 
 _CHOICES = (
-    "rating (the array's power_scale), facing (its azimuth), reflectance, tilt (the mirror's),"
-    " thermal (the heat loss coefficients) or ghi_scale, alone or as ARRAY.NAME"
+    "rating (a factor on the array's estimated power), facing (its azimuth), reflectance, tilt (the"
+    " mirror's), thermal (the heat loss coefficients) or ghi_scale (a factor on the measured GHI),"
+    " alone or as ARRAY.NAME"
 )
 
 

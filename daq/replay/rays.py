@@ -21,11 +21,11 @@ class Scene:
 
     def __init__(self, array: Array, mirror_tilt: float, random: np.random.Generator) -> None:
         self._array, self._random = array, random
-        tilt, rise = np.radians([array.surface_tilt, mirror_tilt])
+        tilt, mirror_angle = np.radians([array.surface_tilt, mirror_tilt])
         self._normal = np.array([0, np.sin(tilt), np.cos(tilt)])
         self._upslope = np.array([0, -np.cos(tilt), np.sin(tilt)])
-        self._mirror_normal = np.array([0, -np.sin(rise), np.cos(rise)])
-        self._outwards = np.array([0, np.cos(rise), np.sin(rise)])
+        self._mirror_normal = np.array([0, -np.sin(mirror_angle), np.cos(mirror_angle)])
+        self._outwards = np.array([0, np.cos(mirror_angle), np.sin(mirror_angle)])
         self._points = self._sample_points()
 
     def beam(self, zenith: Floats, azimuth: Floats) -> Floats:
@@ -42,10 +42,10 @@ class Scene:
             ],
             axis=-1,
         )[:, None, None, None, :]
-        facing = sun @ self._mirror_normal
-        image = sun - 2 * facing[..., None] * self._mirror_normal
+        cos_aoi_mirror = sun @ self._mirror_normal
+        image = sun - 2 * cos_aoi_mirror[..., None] * self._mirror_normal
         direct = self._transmitted(sun) * ~self._meets_mirror(sun)
-        mirrored = self._transmitted(image) * self._meets_mirror(image) * (facing > 0)
+        mirrored = self._transmitted(image) * self._meets_mirror(image) * (cos_aoi_mirror > 0)
         light: Floats = (direct + self._reflectance * mirrored).mean(axis=-1)
         return light
 
@@ -80,7 +80,7 @@ class Scene:
         return hit
 
     def _sample_points(self) -> Floats:
-        """The row is taken as one tier of portrait modules."""
+        """The row is taken to be one portrait module high."""
         array, module = self._array, self._array.module
         modules = array.modules // array.tiers if array.mirror else 1
         columns, rows = modules * module.cell_columns, module.cells // module.cell_columns

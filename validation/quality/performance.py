@@ -41,7 +41,8 @@ def reduce_array(table: pd.DataFrame, quantity: str, rating: float) -> pd.DataFr
     left out. The columns are:
 
     - `end`, in minutes since 1970; `minutes` of data; `outage`, the minutes with that flag;
-    - `age`, the minutes from the readings' mean time to `end`; `is_sample`, as in the table;
+    - `age`, the minutes from the readings' mean time to `end`;
+    - `is_sample`, true for instantaneous readings and false for means over an interval;
     - `measured` and `estimated`, the mean power as a share of the rating;
     - `unaided`, the estimate without what a mirror adds to the irradiance or takes from it;
     - `beam`, the share of the in-plane irradiance that comes straight from the sun.
@@ -63,6 +64,7 @@ def reduce_array(table: pd.DataFrame, quantity: str, rating: float) -> pd.DataFr
         return np.bincount(quarter, values * period) / seconds
 
     estimated, poa_global = column(f"{quantity}_estimated") / rating, column("poa_global") + 1e-6
+    # poa_open is the in-plane irradiance without a mirror or shade.
     has_mirror = np.isfinite(column("reflector_tilt"))
     shares = {
         "measured": mean(column(f"{quantity}_measured") / rating),
@@ -109,7 +111,8 @@ def performance(
         given[name] * hours for name in ("measured", "estimated", "unaided")
     )
     usual = _usual_ratio(given["day"], measured, estimated)
-    # A mirror may work less well than modelled, or not at all. That is for the verdict to say.
+    # A mirror may work less well than modelled, or not at all. The ranking of the mirror
+    # models judges that, so any power between the estimates with and without it is expected.
     low, high = np.sort([estimated, unaided], axis=0) * usual
     lowest = np.fmin.reduce(
         [coldest.reindex(given["day"] - back).to_numpy(float) for back in range(3)]

@@ -1,4 +1,10 @@
-"""A pair's result as JSON. docs/gain.md lists the keys."""
+"""A pair's result as JSON. docs/gain.md lists the keys, which are promised to users.
+
+`split` is the estimated gain by cause, and `dropped` is how much each flag's excluded minutes would
+change the gain. `caution` is a warning to quote with a figure; `note` says why one is missing.
+`paired` has the errors of the reference's measured power times the modelled ratio. `steps` are the
+periods of constant mirror tilt on days with several tilts, and `stepped` has their errors.
+"""
 
 from collections.abc import Mapping
 from typing import Any

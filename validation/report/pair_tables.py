@@ -110,7 +110,7 @@ def ranking(pair: PairSummary) -> Table:
     verdict, count = pair.verdict, 3 if pair.steps else 2
     ranked = [*verdict.ranking, verdict.no_effect] if verdict and verdict.no_effect else []
     rows = [
-        ["no effect" if each.model == "none" else each.model, each.rmse_percent]
+        ["no mirror" if each.model == "none" else each.model, each.rmse_percent]
         + scaled(100, each.estimated)
         + [
             figure
@@ -126,7 +126,7 @@ def ranking(pair: PairSummary) -> Table:
     caption = (
         f"Mirror models for {pair.array}, the closest first. cells follows uneven irradiance cell"
         " by cell, optical takes it as uniform, and sanchez is the method of Sánchez (2020)."
-        f' "no effect" models {pair.array} without its mirror, so any gain in that row comes from'
+        f' "no mirror" models {pair.array} without its mirror, so any gain in that row comes from'
         f" other differences to {pair.reference}, such as a sheet in front of it."
     )
     return Table(f"models-{pair.array}", header, rows, caption, formats)

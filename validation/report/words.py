@@ -165,7 +165,7 @@ def verdict_text(pair: PairSummary) -> str:
 
 
 def model_name(model: str) -> str:
-    return '"no effect"' if model == "none" else f'"{model}"'
+    return '"no mirror"' if model == "none" else f'"{model}"'
 
 
 def _undecided(verdict: Verdict, beaten: Sequence[str]) -> str:

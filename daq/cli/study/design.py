@@ -82,7 +82,7 @@ def design(
         int, Option(metavar="NUMBER", min=1, help="The number of the design to print as settings.")
     ] = 1,
 ) -> "StudyOutput":
-    """Search portrait and landscape, mirror sizes, tilts and inverters for the most gain per m².
+    """Search layouts, mirror sizes, tilts and inverters for the most gain per m² of mirror.
 
     Each option from --layout down to --inverter limits the search to the value that you give.
     Repeat it to try several values.

@@ -58,13 +58,15 @@ def economics(
     ] = None,
     case: Annotated[
         list[str] | None,
-        Option(metavar="NAME=KWH", help="With --energy: yearly energy with mirrors."),
+        Option(
+            metavar="NAME=KWH", help="With --energy: your label, and a year's energy with mirrors."
+        ),
     ] = None,
     modules: Annotated[
         int | None, Option(min=1, help="With --energy: the number of modules.")
     ] = None,
 ) -> "StudyOutput":
-    """Cash flow, NPV, IRR and payback of each mirror schedule, and of buying more modules."""
+    """Cash flow, NPV, IRR and payback of mirrors by how often they move, and of more modules."""
     options = dict(locals())
     from daq.analysis.studies import chosen_arrays
     from model.studies.economics import Finance

@@ -51,7 +51,10 @@ def mountings(
     shared: Shared,
     array: ArrayName = None,
     shading: Annotated[
-        float, typer.Option(help="Fraction of the irradiation that trackers may lose to shade.")
+        float,
+        typer.Option(
+            help="Space the trackers so that shade takes at most this fraction of the irradiation."
+        ),
     ] = 0.02,
     row_pitch: Annotated[
         float | None,
