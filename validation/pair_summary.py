@@ -3,7 +3,7 @@
 from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -17,13 +17,13 @@ from validation.experiment import Experiment
 from validation.pair_sums import reduce_day, treated
 from validation.pair_table import NOT_LOGGED, OFF, ON
 from validation.quality.flags import Flag, usable
+from validation.reduced import day_from_number
 from validation.summary import Unseen
 
 __all__ = ["PairSummary", "extra_days", "gain_of_day", "reduce_day", "summarise_pair", "treated"]
 
 Tables = Mapping[str, pd.DataFrame]
 Treatment = Literal["mirror", "other"]
-_EPOCH = date(1970, 1, 1)
 _ENOUGH_UNTREATED_DAYS, _BASELINE_DAYS = 5, 14
 
 
@@ -100,6 +100,7 @@ def summarise_pair(
     months = rows["day"].astype("int64").astype("datetime64[D]").astype("datetime64[M]")
     steps = paired_tests.steps(rows, model) if array.mirror else []
     flags_on, flags_off = _by_state(flags, before, outside["flags"] if outside else None)
+    # The unclipped rows are a large copy, so they are made for each use and not kept.
     pair = PairSummary(
         array=name,
         reference=reference,
@@ -112,7 +113,7 @@ def summarise_pair(
         flags=beyond.added_to(tables["flags"]["flags"], tables["flags"]["period"]),
         dropped=_dropped(whole, flags_on, flags_off if estimator.baseline else None),
         minutes_untreated=float(hours["period"][_states(hours, before) == OFF].sum() / 60),
-        by_day={_EPOCH + timedelta(day): each for day, each in by(rows["day"]).items()},
+        by_day={day_from_number(day): each for day, each in by(rows["day"]).items()},
         by_month={
             str(np.datetime64(int(month), "M")): each
             for month, each in by(months.astype("int64")).items()
@@ -127,7 +128,7 @@ def summarise_pair(
         verdict=_verdict(experiment, name, estimator) if array.mirror else None,
     )
     unlogged = hours["day"][hours["state"] == NOT_LOGGED] if before == NOT_LOGGED else []
-    first_unlogged = _EPOCH + timedelta(unlogged[0]) if len(unlogged) else None
+    first_unlogged = day_from_number(unlogged[0]) if len(unlogged) else None
     concerns = [
         *pair_concerns.of_verdict(name, pair.verdict),
         *pair_concerns.of_dropped(name, pair.dropped, pair.flags),
@@ -246,6 +247,6 @@ def _verdict(experiment: Experiment, name: str, estimator: gain.Estimator) -> ve
     judged = verdict.verdict(estimator)
     if judged.note or judged.best:
         return judged
-    tomorrow = _EPOCH + timedelta(estimator.rows["day"][-1] + 1)
+    tomorrow = day_from_number(estimator.rows["day"][-1] + 1)
     test = tilt_choice.next_test(experiment, name, judged.contenders, tomorrow)
     return replace(judged, next_test=test)

@@ -22,6 +22,7 @@ from validation import gain
 from validation.estimates import chosen_model
 from validation.experiment import Experiment
 from validation.pair_summary import Tables, rows_by_state
+from validation.reduced import day_from_number
 from validation.schedule import treated_days
 
 FEWEST_DAYS, MOST_DAYS = 6, 730
@@ -39,7 +40,6 @@ differs from the median by more than this share."""
 _AMPLE_IRRADIATION = 4.5
 """kWh/m² of GHI on a clear day. Below this, the half-width grows as the light falls; above it, it
 stays the same. The value was read off the monthly half-widths of five string pairs in Aarhus."""
-_EPOCH = date(1970, 1, 1)
 _YEAR = 365.25
 
 
@@ -74,7 +74,7 @@ class Record:
         keys_early = ("measured_early", "reference_early")  # the first half of each hour
         kept = np.isin(rows["day"], numbers) & (rows["base"] > 0)
         self._rows = take({key: rows[key] for key in keys + keys_early}, kept)
-        self.days = [_EPOCH + timedelta(number) for number in np.unique(self._rows["day"])]
+        self.days = [day_from_number(number) for number in np.unique(self._rows["day"])]
         self._tried = cache(self._try)
 
     @property

@@ -34,7 +34,7 @@ def day_number(day: date) -> int:
     return (day - _EPOCH).days
 
 
-def day_from_number(number: int) -> date:
+def day_from_number(number: float) -> date:
     return _EPOCH + timedelta(int(number))
 
 

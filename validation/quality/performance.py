@@ -64,11 +64,11 @@ def reduce_array(table: pd.DataFrame, quantity: str, rating: float) -> pd.DataFr
         return np.bincount(quarter, values * period) / seconds
 
     estimated, poa_global = column(f"{quantity}_estimated") / rating, column("poa_global") + 1e-6
-    # poa_open is the in-plane irradiance without a mirror or shade.
     has_mirror = np.isfinite(column("reflector_tilt"))
     shares = {
         "measured": mean(column(f"{quantity}_measured") / rating),
         "estimated": mean(estimated),
+        # poa_open is the in-plane irradiance without a mirror or shade.
         "unaided": mean(estimated * np.where(has_mirror, column("poa_open") / poa_global, 1)),
         "beam": mean(column("poa_beam")) / mean(poa_global),
     }
